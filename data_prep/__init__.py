@@ -1,0 +1,1 @@
+"""One module per corpus layout, each giving Lhotse manifests."""

@@ -1,0 +1,1 @@
+"""Crosspass: multi-pass transcription of long recordings."""

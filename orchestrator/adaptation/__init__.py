@@ -1,0 +1,1 @@
+"""Transforms that fit a system to one speaker."""

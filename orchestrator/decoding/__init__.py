@@ -1,0 +1,1 @@
+"""Graphs, search, lattices and confusion networks."""

@@ -1,0 +1,1 @@
+"""Stored jobs and the workers that run them."""

@@ -1,0 +1,1 @@
+"""The pass graph, and the training and transcription runs built on it."""

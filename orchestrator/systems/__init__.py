@@ -1,0 +1,1 @@
+"""Recognisers: each turns a show's segments into hypotheses."""

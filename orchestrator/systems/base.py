@@ -1,0 +1,57 @@
+"""What every recogniser looks like to the pass graph."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from orchestrator.decoding.confusion import ConfusionNetwork
+from orchestrator.decoding.lattice import Lattice
+from orchestrator.frontend.audio import Audio
+from orchestrator.jobs.store import Store
+from orchestrator.records import Segment
+
+
+@dataclass(frozen=True)
+class Show:
+    """One recording, cut into segments in time order."""
+
+    name: str
+    audio: Audio
+    segments: tuple[Segment, ...]
+    lang: str
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """What one pass made of one segment."""
+
+    network: ConfusionNetwork
+    lattice: Lattice | None = None
+    written: str = ""  # the system's own punctuated, cased text, where it has one
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One entry under a recipe's `passes`: it has a `system`, or `rescore`, or `combine`."""
+
+    name: str
+    system: str | None = None
+    adapt: tuple[str, ...] = ()
+    supervision: str | None = None  # the pass whose output this one adapts on
+    rescore: str | None = None  # the pass whose lattices are rescored
+    lm: str = "pruned"
+    combine: tuple[str, ...] = ()
+    weights: tuple[float, ...] = ()  # of the combined passes; equal where empty
+    lm_weight: float = 1.0
+    word_penalty: float = 0.0  # in natural-log units of the LM
+    posterior_scale: float = 1.0  # sharpens (above 1) or flattens the lattice's posteriors
+    options: Mapping[str, Any] = field(default_factory=dict)  # settings of this kind of system
+
+
+class System(Protocol):
+    def decode(
+        self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
+    ) -> list[Hypothesis]:
+        """One hypothesis per segment, adapted as `spec` says on the earlier pass `supervision`."""

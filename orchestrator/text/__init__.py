@@ -1,0 +1,1 @@
+"""Encodings, normalisation and word segmentation."""

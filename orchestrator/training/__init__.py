@@ -1,0 +1,1 @@
+"""Estimation of acoustic models from transcribed speech."""
