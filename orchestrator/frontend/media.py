@@ -1,0 +1,180 @@
+"""Any audio or video file that FFmpeg reads, as a stream of 16 kHz mono blocks."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from orchestrator.errors import CrosspassError
+from orchestrator.records import Array
+
+SAMPLE_RATE = 16000
+
+_BLOCK = 5 * SAMPLE_RATE  # samples that are mixed down together
+_SHORTEST_HOLE = 0.1  # seconds; a smaller jump in the timestamps is jitter
+_LONGEST_HOLE = 600.0  # seconds; a larger jump is a new clock
+_LENGTH_TOLERANCE = 0.5  # seconds by which a whole file may fall short of its header
+_LONGEST_OGG_PAGE = 65307  # bytes
+
+
+class MediaReader:
+    """Decodes one file. `channel` counts from 0; None mixes all channels."""
+
+    def __init__(self, path: Path, channel: int | None) -> None:
+        self.path = path
+        self.channel = channel
+        self.damaged = False  # known once `blocks` is exhausted
+        self._seconds = 0.0  # decoded so far
+
+    def blocks(self) -> Iterator[Array]:
+        """Float32 samples, on the clock that a player shows."""
+        try:
+            with self.path.absolute().open("rb") as file:
+                # FFmpeg gets the open file and no protocol, so neither a name nor a playlist
+                # can lead it to another file or to the network.
+                options = {"protocol_whitelist": "none"}
+                with av.open(file, "r", options=options, metadata_errors="ignore") as container:
+                    yield from self._resample(self._frames(container))
+                self.damaged |= _ends_early(file)
+        except (av.FFmpegError, OSError) as error:
+            raise self._unreadable(error.strerror or "unknown format") from error
+        if not self._seconds:
+            raise self._unreadable("no samples" if not self.damaged else "nothing decodes")
+
+    def _unreadable(self, cause: str) -> CrosspassError:
+        with self.path.open("rb") as file:
+            header = file.read(1024)
+        if header.startswith(b"NIST_1A") and b"shorten" in header:
+            return CrosspassError(
+                f"{self.path}: this shorten-compressed SPHERE file cannot be decoded. "
+                "Convert it with `sph2pipe -p -f wav`."
+            )
+        return CrosspassError(
+            f"{self.path}: cannot be read as audio ({cause}). "
+            "Give a whole audio or video file, such as WAV, MP3 or MP4."
+        )
+
+    def _frames(self, container: InputContainer) -> Iterator[av.AudioFrame | float]:
+        """Decoded frames, and between them the seconds of any hole in their timestamps."""
+        stream = container.streams.best("audio")
+        if not isinstance(stream, av.AudioStream):
+            raise self._unreadable("it has no audio track")
+        if stream.codec_context is None:
+            raise self._unreadable("its codec is unknown")
+        origin = (container.start_time or 0) / av.time_base
+        for frame in self._decode(container, stream):
+            if frame.pts is not None and frame.time_base is not None:
+                hole = frame.time - origin - self._seconds
+                if _SHORTEST_HOLE < hole < _LONGEST_HOLE:
+                    self._seconds += hole
+                    yield hole
+            self._seconds += frame.samples / frame.sample_rate
+            yield frame
+        # Raw AAC has no header: FFmpeg only guesses its length.
+        if stream.duration and stream.time_base and container.format.name != "aac":
+            declared = float(stream.duration * stream.time_base)
+            self.damaged |= declared - self._seconds > _LENGTH_TOLERANCE
+        elif container.duration and len(container.streams) == 1 and not stream.duration:
+            self.damaged |= container.duration / av.time_base - self._seconds > _LENGTH_TOLERANCE
+
+    def _decode(self, container: InputContainer, stream: av.AudioStream) -> Iterator[av.AudioFrame]:
+        try:
+            for packet in container.demux(stream):
+                try:
+                    yield from stream.decode(packet)
+                except av.FFmpegError:
+                    self.damaged = True
+        except av.FFmpegError:
+            self.damaged = True
+
+    def _resample(self, frames: Iterator[av.AudioFrame | float]) -> Iterator[Array]:
+        # A broadcast may change its rate or its channels midway: each run has its own resampler.
+        resampler, form = None, None
+        pending: list[Array] = []
+        held = 0
+        for frame in frames:
+            following = None if isinstance(frame, float) else _form(frame)
+            if following != form:
+                yield from self._mix(pending + _convert(resampler, None))
+                # Interleaved, as PyAV cannot address the planes of eight channels or more.
+                resampler = av.AudioResampler("flt", rate=SAMPLE_RATE) if following else None
+                form, pending, held = following, [], 0
+            if isinstance(frame, float):
+                yield np.zeros(round(frame * SAMPLE_RATE), np.float32)
+                continue
+            frame.pts = None
+            for piece in _convert(resampler, frame):
+                pending.append(piece)
+                held += len(piece)
+            if held >= _BLOCK:
+                yield from self._mix(pending)
+                pending, held = [], 0
+        yield from self._mix(pending + _convert(resampler, None))
+
+    def _mix(self, pieces: list[Array]) -> Iterator[Array]:
+        if not pieces:
+            return
+        block = np.clip(np.nan_to_num(np.concatenate(pieces)), -1.0, 1.0)
+        count = block.shape[1]
+        if self.channel is None:
+            yield mix_down(block)
+        elif 0 <= self.channel < count:
+            yield block[:, self.channel]
+        else:
+            raise CrosspassError(
+                f"{self.path}: there is no channel {self.channel}, as the file has {count}. "
+                "Channels count from 0."
+            )
+
+
+def mix_down(block: Array) -> Array:
+    """The mean of (samples, channels), after inverting channels that are wired in opposite phase."""
+    if block.shape[1] == 1:
+        return block[:, 0]
+    products = block.T @ block
+    level = np.sqrt(products.diagonal())
+    loudest = level.argmax()
+    signs = np.where(products[loudest] < -0.5 * level * level[loudest], -1.0, 1.0)
+    mixed: Array = block @ (signs * signs[0] / len(signs)).astype(np.float32)
+    return mixed
+
+
+def _form(frame: av.AudioFrame) -> tuple[int, str, str]:
+    return frame.sample_rate, frame.layout.name, frame.format.name
+
+
+def _convert(resampler: av.AudioResampler | None, frame: av.AudioFrame | None) -> list[Array]:
+    """Pieces of (samples, channels). No frame flushes the resampler."""
+    if resampler is None:
+        return []
+    return [
+        np.frombuffer(out.planes[0], np.float32, out.samples * out.layout.nb_channels).reshape(
+            out.samples, out.layout.nb_channels
+        )
+        for out in resampler.resample(frame)
+    ]
+
+
+def _ends_early(file: BinaryIO) -> bool:
+    """Whether a WAV or Ogg file is cut short; FFmpeg takes their length from what is left."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    header = file.read(8)
+    if header.startswith(b"RIFF"):
+        # A writer that cannot seek back leaves a placeholder of 2 GiB or so.
+        return size < int.from_bytes(header[4:], "little") < 0x7FFF0000
+    if header.startswith(b"OggS"):
+        file.seek(max(0, size - _LONGEST_OGG_PAGE))
+        page = file.read().rpartition(b"OggS")[2]
+        if len(page) < 23:
+            return True
+        lacing = page[23 : 23 + page[22]]
+        is_last = page[1] & 4
+        return not is_last or len(page) < 23 + page[22] + sum(lacing)
+    return False
