@@ -1,0 +1,149 @@
+"""Reading a folder of Lhotse manifests, without the seconds that importing Lhotse takes."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from orchestrator.errors import CrosspassError
+from orchestrator.formats.stm import StmLine
+from orchestrator.records import Segment
+from orchestrator.text.encoding import read_text
+
+T = TypeVar("T")
+
+RECORDINGS = "recordings.jsonl.gz"
+SUPERVISIONS = "supervisions.jsonl.gz"
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One channel of an audio file, with its transcribed segments in time order."""
+
+    name: str
+    path: Path
+    channel: int | None  # counted from 0 within the file; None is the mix of all
+    segments: tuple[Segment, ...]
+    texts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Supervision:
+    place: str
+    recording: str
+    channel: int | None
+    segment: Segment
+    text: str
+    labels: tuple[str, ...]
+    ignored: bool
+
+
+def is_corpus(path: Path) -> bool:
+    return (path / RECORDINGS).is_file()
+
+
+def read_corpus(folder: Path) -> list[Recording]:
+    """The recordings, with the segments whose words are known.
+
+    A recording transcribed on several channels gives one entry for each, named `NAME-1`, `NAME-2`.
+    """
+    files = dict(_read(folder, RECORDINGS, _parse_recording))
+    groups = _group(folder)
+    for name, channels in groups.items():
+        if name not in files:
+            raise CrosspassError(
+                f"{next(iter(channels.values()))[0].place}: the recording {name!r} is not in "
+                f"{RECORDINGS}. Run stage=prepare again."
+            )
+    recordings = []
+    for name, sources in files.items():
+        channels = groups.get(name, {None: []})
+        for channel, supervisions in channels.items():
+            path, index = _locate(folder, name, sources, channel)
+            spoken = [s for s in supervisions if s.text and not s.ignored]
+            segments, texts = tuple(s.segment for s in spoken), tuple(s.text for s in spoken)
+            label = _channel_name(name, channel, len(channels))
+            recordings.append(Recording(label, path, index, segments, texts))
+    return recordings
+
+
+def read_reference(folder: Path) -> list[StmLine]:
+    """The supervisions as a reference for scoring, named as `read_corpus` names them."""
+    return [
+        StmLine(
+            s.place,
+            _channel_name(name, channel, len(channels)),
+            "1",
+            s.segment,
+            s.labels,
+            "ignore_time_segment_in_scoring" if s.ignored else s.text,
+        )
+        for name, channels in _group(folder).items()
+        for channel, supervisions in channels.items()
+        for s in supervisions
+    ]
+
+
+def _channel_name(name: str, channel: int | None, channels: int) -> str:
+    return name if channels == 1 or channel is None else f"{name}-{channel + 1}"
+
+
+def _group(folder: Path) -> dict[str, dict[int | None, list[_Supervision]]]:
+    groups: dict[str, dict[int | None, list[_Supervision]]] = defaultdict(dict)
+    for s in sorted(_read(folder, SUPERVISIONS, _parse_supervision), key=lambda s: s.segment.start):
+        groups[s.recording].setdefault(s.channel, []).append(s)
+    return dict(groups)
+
+
+def _locate(
+    folder: Path, name: str, sources: dict[Path, list[int]], channel: int | None
+) -> tuple[Path, int | None]:
+    for path, channels in sources.items():
+        if channel is None or channel in channels:
+            # Lhotse takes a relative path from the working directory; a moved corpus, from its own.
+            found = path if path.exists() else folder / path
+            return found, None if channel is None or len(channels) == 1 else channels.index(channel)
+    raise CrosspassError(
+        f"{folder / RECORDINGS}: {name} has no channel {channel}. Run stage=prepare again."
+    )
+
+
+def _read(folder: Path, name: str, parse: Callable[[str, Any], T]) -> list[T]:
+    path = folder / name
+    if not path.is_file():
+        raise CrosspassError(f"{folder}: there is no {name} here. Make it with stage=prepare.")
+    items = []
+    for number, line in enumerate(read_text(path, "utf-8").split("\n"), 1):
+        if line.strip():
+            try:
+                items.append(parse(f"{path}:{number}", json.loads(line)))
+            except (AttributeError, LookupError, TypeError, ValueError) as error:
+                raise CrosspassError(
+                    f"{path}:{number}: this is no Lhotse record ({type(error).__name__}: {error}). "
+                    "Run stage=prepare again."
+                ) from None
+    return items
+
+
+def _parse_recording(place: str, row: Any) -> tuple[str, dict[Path, list[int]]]:
+    if row.get("transforms") or any(source["type"] != "file" for source in row["sources"]):
+        raise CrosspassError(
+            f"{place}: only plain audio files are read, not commands, URLs or transforms. "
+            "Save the audio to files first."
+        )
+    return str(row["id"]), {Path(s["source"]): list(s["channels"]) for s in row["sources"]}
+
+
+def _parse_supervision(place: str, row: Any) -> _Supervision:
+    start, channel, custom = float(row["start"]), row.get("channel", 0), row.get("custom") or {}
+    if isinstance(channel, list):
+        channel = channel[0] if len(channel) == 1 else None
+    name = str(row["recording_id"])
+    segment = Segment(start, round(start + row["duration"], 6), str(row.get("speaker") or name))
+    labels = tuple(str(label) for label in (row.get("gender"), custom.get("dialect")) if label)
+    text = (row.get("text") or "").strip()
+    return _Supervision(place, name, channel, segment, text, labels, bool(custom.get("ignore")))
