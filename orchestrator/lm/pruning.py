@@ -1,0 +1,44 @@
+"""Relative-entropy pruning of a back-off model (Stolcke 1998)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from orchestrator.lm.ngram import BEGIN, END, NgramModel, advance_all, from_tree, order_bounds
+from orchestrator.records import Array
+
+
+def prune(model: NgramModel, size: int, order: int | None = None) -> NgramModel:
+    """Keep all unigrams and the `size` longer n-grams, up to `order`, that matter most."""
+    parent = model.parents()
+    bounds = order_bounds(parent)[: (order or model.order) + 1]
+    parent = parent[: bounds[-1]]
+    loss = removal_losses(model, parent)
+    # An n-gram stays as long as any that extends it.
+    for low, high in reversed(list(zip(bounds[1:], bounds[2:], strict=False))):
+        np.maximum.at(loss, parent[low:high], loss[low:high])
+    kept = np.sort(np.argsort(-loss, kind="stable")[: len(model.words) + size])
+    places = np.full(len(parent) + 1, -1, np.int32)
+    places[kept] = np.arange(len(kept))
+    return from_tree(model.words, places[parent[kept]], model.word[kept], model.logprob[kept])
+
+
+def removal_losses(model: NgramModel, parent: Array) -> Array:
+    """The relative entropy, in nats, that removing each n-gram alone would cause.
+
+    `parent` is `model.parents()` up to the end of some order. Unigrams get infinity.
+    """
+    first, end = len(model.words), len(parent)
+    path = model.logprob[:end].astype(np.float64)
+    path[BEGIN] = path[END]  # sentences begin as often as they end
+    bounds = order_bounds(parent)
+    for low, high in zip(bounds[1:], bounds[2:], strict=False):
+        path[low:high] += path[parent[low:high]]
+    source, logprob = model.sources()[first:end], model.logprob[first:end].astype(np.float64)
+    below, _ = advance_all(model.tables, model.backoff_state[source], model.word[first:end])
+    own, lower = np.exp(logprob), np.exp(below)
+    left = np.maximum(1 - np.bincount(source, own), 1e-12)[source]
+    left_below = np.maximum(1 - np.bincount(source, lower), 1e-12)[source]
+    weight = np.log((left + own) / (left_below + lower))
+    change = own * (below + weight - logprob) + left * (weight - model.backoff_weight[source])
+    return np.concatenate((np.full(first, np.inf), -np.exp(path[parent[first:]]) * change))
