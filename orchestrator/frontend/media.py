@@ -69,7 +69,7 @@ class MediaReader:
             raise self._unreadable("its codec is unknown")
         origin = (container.start_time or 0) / av.time_base
         for frame in self._decode(container, stream):
-            if frame.pts is not None and frame.time_base is not None:
+            if frame.time is not None:
                 hole = frame.time - origin - self._seconds
                 if _SHORTEST_HOLE < hole < _LONGEST_HOLE:
                     self._seconds += hole
@@ -134,7 +134,7 @@ class MediaReader:
 
 
 def mix_down(block: Array) -> Array:
-    """The mean of (samples, channels), after inverting channels that are wired in opposite phase."""
+    """The mean of (samples, channels), after inverting any that are wired in opposite phase."""
     if block.shape[1] == 1:
         return block[:, 0]
     products = block.T @ block
@@ -153,12 +153,7 @@ def _convert(resampler: av.AudioResampler | None, frame: av.AudioFrame | None) -
     """Pieces of (samples, channels). No frame flushes the resampler."""
     if resampler is None:
         return []
-    return [
-        np.frombuffer(out.planes[0], np.float32, out.samples * out.layout.nb_channels).reshape(
-            out.samples, out.layout.nb_channels
-        )
-        for out in resampler.resample(frame)
-    ]
+    return [out.to_ndarray().reshape(out.samples, -1) for out in resampler.resample(frame)]
 
 
 def _ends_early(file: BinaryIO) -> bool:

@@ -66,7 +66,8 @@ def pitch_features(wave: Array) -> Array:
     # Candidates are discrete: without noise, a Gaussian would collapse on a delta of zero.
     delta += np.resize(_DELTA_NOISE, count)
     columns = [2 * ((1.0001 - nccf) ** 0.15 - 1), 2 * (log_pitch - mean), 10 * delta]
-    return np.stack(columns, axis=1).astype(np.float32)
+    features: Array = np.stack(columns, axis=1).astype(np.float32)
+    return features
 
 
 def voicing_probability(nccf: Array) -> Array:

@@ -83,7 +83,8 @@ def mel_bank(warp: float = 1.0, bins: int = MEL_BINS) -> Array:
 
 def mel_edges(warp: float, bins: int = MEL_BINS) -> Array:
     """(bins + 2,) Hz: the filters' centres, between the two fixed ends of the band."""
-    mels = np.linspace(*_to_mel(np.array([_LOWEST, _HIGHEST])), bins + 2)
+    lowest, highest = _to_mel(np.array([_LOWEST, _HIGHEST]))
+    mels = np.linspace(lowest, highest, bins + 2)
     low, high = _WARP_LOW * max(1.0, warp), _WARP_HIGH * min(1.0, warp)
     edges: Array = np.interp(
         700 * np.expm1(mels / 1127),
