@@ -1,16 +1,20 @@
-"""Reading a folder of Lhotse manifests, without the seconds that importing Lhotse takes."""
+"""A folder of Lhotse manifests, read without the seconds that importing Lhotse takes."""
 
 from __future__ import annotations
 
+import gzip
 import json
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from orchestrator.errors import CrosspassError
-from orchestrator.formats.stm import StmLine
+from orchestrator.formats.atomic import replacing
+from orchestrator.formats.rows import as_field
+from orchestrator.formats.stm import IGNORE, StmLine
+from orchestrator.formats.uem import read_uem
 from orchestrator.records import Segment
 from orchestrator.text.encoding import read_text
 
@@ -18,6 +22,7 @@ T = TypeVar("T")
 
 RECORDINGS = "recordings.jsonl.gz"
 SUPERVISIONS = "supervisions.jsonl.gz"
+UNTRANSCRIBED = "untranscribed.uem"  # optional: speech whose words are not known
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,18 @@ class _Supervision:
     segment: Segment
     text: str
     labels: tuple[str, ...]
-    ignored: bool
 
 
 def is_corpus(path: Path) -> bool:
     return (path / RECORDINGS).is_file()
+
+
+def write_manifest(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
+    """The same records give the same bytes, so that jobs which read them are not run again."""
+    lines = "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records)
+    with replacing(path) as scratch:
+        # A file name that is not Unicode comes out as JSON's own escapes.
+        scratch.write_bytes(gzip.compress(lines.encode("utf-8", "backslashreplace"), mtime=0))
 
 
 def read_corpus(folder: Path) -> list[Recording]:
@@ -64,7 +76,7 @@ def read_corpus(folder: Path) -> list[Recording]:
         channels = groups.get(name, {None: []})
         for channel, supervisions in channels.items():
             path, index = _locate(folder, name, sources, channel)
-            spoken = [s for s in supervisions if s.text and not s.ignored]
+            spoken = [s for s in supervisions if s.text]
             segments, texts = tuple(s.segment for s in spoken), tuple(s.text for s in spoken)
             label = _channel_name(name, channel, len(channels))
             recordings.append(Recording(label, path, index, segments, texts))
@@ -73,19 +85,19 @@ def read_corpus(folder: Path) -> list[Recording]:
 
 def read_reference(folder: Path) -> list[StmLine]:
     """The supervisions as a reference for scoring, named as `read_corpus` names them."""
-    return [
-        StmLine(
-            s.place,
-            _channel_name(name, channel, len(channels)),
-            "1",
-            s.segment,
-            s.labels,
-            "ignore_time_segment_in_scoring" if s.ignored else s.text,
-        )
-        for name, channels in _group(folder).items()
-        for channel, supervisions in channels.items()
-        for s in supervisions
-    ]
+    uem = folder / UNTRANSCRIBED
+    unknown = defaultdict(list)
+    for region in read_uem(uem) if uem.is_file() else []:
+        unknown[region.recording].append(Segment(region.start, region.end))
+    lines = []
+    for name, channels in _group(folder).items():
+        for channel, supervisions in channels.items():
+            label = as_field(_channel_name(name, channel, len(channels)))
+            lines += [
+                StmLine(s.place, label, "1", s.segment, s.labels, s.text) for s in supervisions
+            ]
+            lines += [StmLine(str(uem), label, "1", s, (), IGNORE) for s in unknown[as_field(name)]]
+    return lines
 
 
 def _channel_name(name: str, channel: int | None, channels: int) -> str:
@@ -146,4 +158,4 @@ def _parse_supervision(place: str, row: Any) -> _Supervision:
     segment = Segment(start, round(start + row["duration"], 6), str(row.get("speaker") or name))
     labels = tuple(str(label) for label in (row.get("gender"), custom.get("dialect")) if label)
     text = (row.get("text") or "").strip()
-    return _Supervision(place, name, channel, segment, text, labels, bool(custom.get("ignore")))
+    return _Supervision(place, name, channel, segment, text, labels)

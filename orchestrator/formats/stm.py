@@ -10,6 +10,8 @@ from orchestrator.errors import CrosspassError
 from orchestrator.formats.rows import parse_span, read_rows
 from orchestrator.records import Segment
 
+IGNORE = "ignore_time_segment_in_scoring"
+
 _LAYOUT = "An STM line is: recording channel speaker start end [<labels>] words."
 _LABELS = re.compile(r"<([^<>]*)>(?:\s+|$)")
 _GAP_SPEAKERS = ("inter_segment_gap", "excluded_region")
@@ -27,7 +29,7 @@ class StmLine:
     @property
     def ignored(self) -> bool:
         """Whether whatever is recognised in this stretch goes unscored."""
-        return "ignore_time_segment_in_scoring" in self.text.lower()
+        return IGNORE in self.text.lower()
 
     @property
     def is_speech(self) -> bool:

@@ -1,0 +1,3 @@
+# @package _global_
+# GALE: tab-separated .tdf transcripts.
+corpus: gale

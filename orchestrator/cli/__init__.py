@@ -1,0 +1,1 @@
+"""The command line: from what the user typed to one composed configuration for each run."""
