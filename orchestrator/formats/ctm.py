@@ -9,7 +9,7 @@ from pathlib import Path
 
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
-from orchestrator.formats.rows import as_field, parse_seconds, read_rows
+from orchestrator.formats.rows import as_field, explain, parse_seconds, read_rows
 from orchestrator.records import Token
 
 _LAYOUT = "A CTM line is: recording channel start duration word [confidence]."
@@ -56,7 +56,7 @@ def read_ctm_lines(path: Path, encoding: str | None = None) -> list[CtmLine]:
 def _parse(place: str, fields: list[str]) -> CtmLine:
     # NIST's later evaluations add two columns: the token's type and its speaker.
     if not 5 <= len(fields) <= 8:
-        raise CrosspassError(f"{place}: the line has {len(fields)} fields. {_LAYOUT}")
+        raise explain(f"{place}: the line has {len(fields)} fields.", place, fields, _LAYOUT)
     if fields[4].upper() in ("<ALT_BEGIN>", "<ALT>", "<ALT_END>"):
         raise CrosspassError(
             f"{place}: alternatives ({fields[4]}) are not supported. Keep one of them."
@@ -65,7 +65,7 @@ def _parse(place: str, fields: list[str]) -> CtmLine:
         start = parse_seconds(fields[2], "start time", place)
         duration = parse_seconds(fields[3], "duration", place)
     except CrosspassError as error:
-        raise CrosspassError(f"{error} {_LAYOUT}") from None
+        raise explain(error, place, fields, _LAYOUT) from None
     confidence = _parse_confidence(fields[5], place) if len(fields) > 5 else None
     return CtmLine(place, fields[0], fields[1], start, start + duration, fields[4], confidence)
 

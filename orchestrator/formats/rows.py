@@ -21,6 +21,15 @@ def read_rows(
             yield f"{path}:{number}", fields
 
 
+def explain(
+    error: CrosspassError | str, place: str, fields: list[str], layout: str
+) -> CrosspassError:
+    """The error for a line that does not parse, with the layout that it should have."""
+    if re.fullmatch(r"\(\S+\)", fields[-1]):
+        error = f"{place}: this looks like TRN, which has no times and is not supported."
+    return CrosspassError(f"{error} {layout}")
+
+
 def parse_seconds(value: str, what: str, place: str) -> float:
     """A time or a duration. A decimal comma is read as a point."""
     try:

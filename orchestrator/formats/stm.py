@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from orchestrator.errors import CrosspassError
-from orchestrator.formats.rows import parse_span, read_rows
+from orchestrator.formats.rows import explain, parse_span, read_rows
 from orchestrator.records import Segment
 
 IGNORE = "ignore_time_segment_in_scoring"
@@ -44,11 +44,11 @@ def read_stm(path: Path, encoding: str | None = None) -> list[StmLine]:
 
 def _parse(place: str, fields: list[str]) -> StmLine:
     if len(fields) < 5:
-        raise CrosspassError(f"{place}: the line has {len(fields)} fields. {_LAYOUT}")
+        raise explain(f"{place}: the line has {len(fields)} fields.", place, fields, _LAYOUT)
     try:
         start, end = parse_span(fields[3], fields[4], place)
     except CrosspassError as error:
-        raise CrosspassError(f"{error} {_LAYOUT}") from None
+        raise explain(error, place, fields, _LAYOUT) from None
     text = " ".join(fields[5:])
     labels: tuple[str, ...] = ()
     if match := _LABELS.match(text):
