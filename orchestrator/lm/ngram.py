@@ -64,11 +64,14 @@ class NgramModel:
         """(arcs,) the state that owns each arc."""
         return np.repeat(np.arange(len(self.backoff_state), dtype=np.int32), np.diff(self.offsets))
 
+    def entries(self) -> Array:
+        """(states - 1,) the arc of the n-gram that each state after the first stands for."""
+        # No shorter n-gram leads to a state, so each is first a target of its own n-gram.
+        return np.flatnonzero(np.diff(np.maximum.accumulate(self.target), prepend=0))
+
     def parents(self) -> Array:
         """(arcs,) the arc of each n-gram without its last word; -1 for unigrams."""
-        # Targets that are new come in ascending order, each from the n-gram that it stands for.
-        entries = np.flatnonzero(np.diff(np.maximum.accumulate(self.target), prepend=0))
-        return np.concatenate(([-1], entries)).astype(np.int32)[self.sources()]
+        return np.concatenate(([-1], self.entries())).astype(np.int32)[self.sources()]
 
     def logprobs(self, sentences: Iterable[Sequence[str]]) -> Array:
         """The log probability of every word and sentence end; unknown words score as "<unk>"."""

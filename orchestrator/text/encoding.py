@@ -95,7 +95,7 @@ def _wide_encoding(data: bytes) -> str | None:
     shares = {}
     for encoding in ("utf-16-le", "utf-16-be"):
         if text := (_attempt(data, encoding) or "")[:_SAMPLE]:
-            usual = sum(c < "\u0250" and c != "\x00" or _is_everyday(c) for c in text)
+            usual = sum((c < "\u0250" and c != "\x00") or _is_everyday(c) for c in text)
             shares[encoding] = usual / len(text)
     best = max(shares, key=shares.__getitem__, default=None)
     return best if best and shares[best] >= _PLAUSIBLE else None
