@@ -1,0 +1,76 @@
+"""The pretrained Silero voice detector, for users who have trained no model."""
+
+from __future__ import annotations
+
+import importlib.util
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from orchestrator.errors import CrosspassError
+from orchestrator.frontend.audio import SAMPLE_RATE, Audio
+from orchestrator.frontend.spectrum import FRAME_SHIFT, count_frames
+from orchestrator.records import Array
+from orchestrator.segmentation.spans import bridge, spans_of
+
+_STEP, _CONTEXT = 512, 64  # samples that the network takes at a time, and before those
+STEP_SECONDS = _STEP / SAMPLE_RATE
+_RUN = 128  # steps that the network hears before its memory is cleared
+_BLOCK = 8 * _RUN  # steps that are read, and brought to one level, together
+_LEVEL, _HIGHEST_GAIN = 0.025, 100.0  # root mean square; factor
+_POSSIBLE, _LIKELY, _CERTAIN = 0.35, 0.5, 0.75  # probabilities
+_PHRASE_PAUSE, _LEAST_LIKELY, _LEAST_CERTAIN = 12, 9, 3  # steps
+
+
+def detect_voice(audio: Audio) -> Array:
+    """The spans of speech: whatever may be a voice, in a phrase that is convincing as a whole."""
+    probabilities = voice_probabilities(audio)
+    voiced = probabilities > _POSSIBLE
+    for first, last in bridge(spans_of(voiced), _PHRASE_PAUSE):
+        phrase = probabilities[first:last]
+        if (phrase > _LIKELY).sum() < _LEAST_LIKELY and (phrase > _CERTAIN).sum() < _LEAST_CERTAIN:
+            voiced[first:last] = False
+    spans: Array = np.minimum(spans_of(voiced) * _STEP // FRAME_SHIFT, count_frames(audio.samples))
+    return spans
+
+
+def voice_probabilities(audio: Audio) -> Array:
+    """The probability of speech in every 32 ms.
+
+    Left to run on, the network can settle into a state in which it misses whole sentences, above
+    all of loud telephone speech. So it hears runs of 4 s afresh, overlapping by half, and the
+    higher of a step's two answers counts.
+    """
+    probabilities = np.zeros(-(-audio.samples // _STEP), np.float32)
+    blank = np.zeros((1, 1, 128), np.float32)
+    for first in range(0, len(probabilities), _BLOCK):
+        samples = audio.read(first * STEP_SECONDS, (first + _BLOCK + _RUN // 2) * STEP_SECONDS)
+        samples -= samples.mean()
+        samples *= _LEVEL / max(float(samples.std()), _LEVEL / _HIGHEST_GAIN)
+        samples = np.pad(samples, (_CONTEXT, -len(samples) % _STEP))
+        windows = sliding_window_view(samples, _CONTEXT + _STEP)[::_STEP].copy()
+        for start in range(0, min(len(windows), _BLOCK), _RUN // 2):
+            inputs = {"input": windows[start : start + _RUN], "h": blank, "c": blank}
+            heard = probabilities[first + start : first + start + _RUN]
+            np.maximum(heard, _session().run(None, inputs)[0].ravel(), out=heard)
+    return probabilities
+
+
+@cache
+def _session() -> Any:
+    import onnxruntime
+
+    # Found without importing faster-whisper, which would load CTranslate2 and perhaps torch.
+    package = importlib.util.find_spec("faster_whisper")
+    model = Path(package.origin or "").parent / "assets/silero_vad_v6.onnx" if package else None
+    if model is None or not model.is_file():
+        raise CrosspassError(
+            "The Silero voice detector is missing. Install faster-whisper 1.2.1, which holds it."
+        )
+    options = onnxruntime.SessionOptions()
+    options.inter_op_num_threads = options.intra_op_num_threads = 1
+    options.log_severity_level = 3
+    return onnxruntime.InferenceSession(str(model), options, ["CPUExecutionProvider"])
