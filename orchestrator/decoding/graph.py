@@ -94,7 +94,14 @@ def with_room(rows: Array, needed: int) -> Array:
 
 @njit(cache=True, nogil=True, inline="always")
 def add_arc(
-    rows: Array, used: int, source: int, target: int, label: int, score: float, word: int, entry: int
+    rows: Array,
+    used: int,
+    source: int,
+    target: int,
+    label: int,
+    score: float,
+    word: int,
+    entry: int,
 ) -> int:
     """Write an arc into row `used` of the (n, 6) int32 `rows`, and return `used + 1`."""
     rows[used, SOURCE], rows[used, TARGET], rows[used, LABEL] = source, target, label

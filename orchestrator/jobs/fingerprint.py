@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^\s*from ((?:orchestrator|data_prep)[\w.]*) import \(?\s*(\w+)", re.MULTILINE)
+_IMPORT = re.compile(
+    r"^\s*from ((?:orchestrator|data_prep)[\w.]*) import \(?\s*(\w+)", re.MULTILINE
+)
 
 
 def fingerprint(*values: object) -> str:

@@ -1,0 +1,71 @@
+"""A trained GMM-HMM: its front end, state tying and mixtures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from orchestrator.acoustic.mixtures import Mixtures
+from orchestrator.acoustic.tree import Tree
+from orchestrator.frontend.features import FeatureSettings
+from orchestrator.frontend.transforms import splice
+from orchestrator.jobs.fingerprint import fields_fingerprint
+from orchestrator.records import Array
+
+_BLOCK = 2000  # frames spliced at once, so that they stay in the cache
+
+
+@dataclass(frozen=True)
+class Speech:
+    """The frames of several utterances, end to end."""
+
+    features: Array  # (frames, dim)
+    bounds: Array  # (utterances + 1,)
+
+    @classmethod
+    def of(cls, utterances: list[Array]) -> Speech:
+        return cls(np.concatenate(utterances), np.cumsum([0, *map(len, utterances)]))
+
+    def utterances(self) -> list[Array]:
+        return np.split(self.features, self.bounds[1:-1])
+
+    def normalised(self) -> Speech:
+        """With the mean removed: call it on one speaker's speech."""
+        if not len(self.features):
+            return self
+        mean = self.features.mean(axis=0, dtype=np.float64).astype(np.float32)
+        return Speech(self.features - mean, self.bounds)
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    settings: FeatureSettings
+    context: int  # frames spliced on each side
+    projection: Array  # (dim, spliced dim): deltas, or LDA and MLLT
+
+    def project(self, speech: Speech) -> Array:
+        """(frames, dim), from normalised static features."""
+        projected = np.empty((len(speech.features), len(self.projection)), np.float32)
+        first = 0
+        for last in range(1, len(speech.bounds)):
+            begin, end = speech.bounds[first], speech.bounds[last]
+            if end - begin >= _BLOCK or last == len(speech.bounds) - 1:
+                spliced = splice(speech.features, speech.bounds[first : last + 1], self.context)
+                np.matmul(spliced, self.projection.T, out=projected[begin:end])
+                first = last
+        return projected
+
+
+@dataclass(frozen=True)
+class GmmHmm:
+    front_end: FrontEnd
+    hmm_states: int  # of a phone
+    tree: Tree
+    mixtures: Mixtures  # for features with a speaker's fMLLR transform
+    unadapted: Mixtures  # the same states, for features without one
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fields_fingerprint(self)

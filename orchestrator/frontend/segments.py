@@ -1,0 +1,16 @@
+"""The features of stretches of a recording, as a job to be stored."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from orchestrator.frontend.audio import Audio
+from orchestrator.frontend.features import FeatureSettings, compute_features
+from orchestrator.records import Array
+
+
+def segment_features(
+    audio: Audio, spans: Sequence[tuple[float, float]], settings: Sequence[FeatureSettings]
+) -> list[list[Array]]:
+    """For each span, the static features of each front end."""
+    return [compute_features(audio.read(start, end), settings) for start, end in spans]

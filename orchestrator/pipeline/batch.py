@@ -1,0 +1,97 @@
+"""Transcribing a file, a folder or a corpus into an output folder."""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from orchestrator.errors import CrosspassError
+from orchestrator.formats.atomic import write_text
+from orchestrator.formats.ctm import write_ctm
+from orchestrator.formats.manifests import is_corpus, read_corpus
+from orchestrator.formats.rows import as_field
+from orchestrator.formats.rttm import write_rttm
+from orchestrator.formats.segments import read_segments
+from orchestrator.frontend.audio import find_audio
+from orchestrator.pipeline.outputs import write_outputs
+from orchestrator.pipeline.recipe import FINAL
+from orchestrator.pipeline.transcribe import Result, Source, Transcriber
+
+log = logging.getLogger(__name__)
+
+_SUMMARY = "run.json"
+
+
+def find_sources(audio: Path, segments: Path | None) -> list[Source]:
+    """The recordings under `audio`, with the boundaries and speakers of an STM or RTTM file."""
+    if is_corpus(audio):
+        sources = [Source(r.name, r.path, r.channel) for r in read_corpus(audio)]
+    else:
+        sources = [Source(name, path) for name, path in find_audio(audio).items()]
+    for source in sources:
+        if Path(source.name).name != source.name or source.name.casefold() == "run":
+            raise CrosspassError(
+                f"{source.path}: {source.name!r} cannot name this recording's outputs. Rename it."
+            )
+    if segments is None:
+        return sources
+    given = read_segments(segments)
+    for source in sources:
+        if as_field(source.name) not in given:
+            raise CrosspassError(
+                f"{segments}: there is no segment of {source.name}. Add some, or leave the file out."
+            )
+    return [replace(source, segments=given[as_field(source.name)]) for source in sources]
+
+
+def transcribe_all(
+    transcriber: Transcriber, sources: Sequence[Source], out: Path, script: str
+) -> None:
+    """Write each recording's outputs as it ends. A bad file is reported after the rest are done."""
+    results: dict[str, Result] = {}
+    failures: list[CrosspassError] = []
+    try:
+        for number, source in enumerate(sources, 1):
+            if len(sources) > 1 and number % (1 + len(sources) // 20) == 0:
+                log.info("Recording %d of %d: %s", number, len(sources), source.name)
+            try:
+                show = transcriber.prepare(source)
+            except CrosspassError as error:
+                if len(sources) == 1:
+                    raise
+                log.warning("%s", error)
+                failures.append(error)
+                continue
+            results[source.name] = result = transcriber.transcribe(show)
+            write_outputs(out, source.name, result.final, result.lang, script)
+    finally:
+        if results:
+            _write_tables(out, results)
+    if failures:
+        raise CrosspassError(
+            f"{len(failures)} of {len(sources)} recordings failed, and the rest are in {out}. "
+            f"The first: {failures[0]}"
+        )
+
+
+def _write_tables(out: Path, results: Mapping[str, Result]) -> None:
+    """The files that cover all recordings."""
+    passes = list(dict.fromkeys(name for result in results.values() for name in result.passes))
+    for name in passes:
+        # A recording in another language may lack this pass; its final words stand in.
+        tokens = {
+            recording: [
+                t for utterance in result.passes.get(name, result.final) for t in utterance.tokens
+            ]
+            for recording, result in results.items()
+        }
+        write_ctm(out / "final.ctm" if name == FINAL else out / "passes" / f"{name}.ctm", tokens)
+    turns = {
+        name: [u.segment for u in result.final if u.tokens] for name, result in results.items()
+    }
+    write_rttm(out / "speakers.rttm", turns)
+    summary = {"passes": [name for name in passes if name != FINAL], "recordings": list(results)}
+    write_text(out / _SUMMARY, json.dumps(summary, indent=2, ensure_ascii=False) + "\n")

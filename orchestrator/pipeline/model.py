@@ -1,0 +1,67 @@
+"""The model folder: a description in JSON, and a bundle of arrays for each part."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from orchestrator.acoustic.gmm_hmm import GmmHmm
+from orchestrator.errors import CrosspassError
+from orchestrator.formats.atomic import write_text
+from orchestrator.formats.bundle import load_bundle, save_bundle
+from orchestrator.segmentation.speech_hmm import SpeechDetector
+from orchestrator.training.language import Language
+
+FORMAT = 1
+_DESCRIPTION = "model.json"
+
+
+@dataclass(frozen=True)
+class Model:
+    recipe: dict[str, Any]  # as it was given
+    tuned: dict[str, Any]  # what dev chose where the recipe is silent, in the recipe's own shape
+    language: Language
+    detector: SpeechDetector
+    systems: dict[str, GmmHmm]
+
+
+def save_model(folder: Path, model: Model) -> None:
+    """The description goes last, so a folder that has one is whole."""
+    (folder / _DESCRIPTION).unlink(missing_ok=True)
+    save_bundle(folder / "language.npz", model.language)
+    save_bundle(folder / "detector.npz", model.detector)
+    save_bundle(folder / "systems.npz", model.systems)
+    description = {
+        "format": FORMAT,
+        "lang": model.language.lang,
+        "recipe": model.recipe,
+        "tuned": model.tuned,
+    }
+    write_text(folder / _DESCRIPTION, json.dumps(description, indent=2, ensure_ascii=False) + "\n")
+
+
+def load_model(folder: Path) -> Model:
+    path = folder / _DESCRIPTION
+    if not path.is_file():
+        raise CrosspassError(
+            f"{folder}: there is no {_DESCRIPTION}. Make a model with stage=train."
+        )
+    try:
+        description = json.loads(path.read_bytes())
+        if (version := description["format"]) != FORMAT:
+            raise CrosspassError(
+                f"{path}: the model has format {version}, and this Crosspass reads format {FORMAT}. "
+                "Upgrade Crosspass, or train the model again."
+            )
+        recipe, tuned = dict(description["recipe"]), dict(description["tuned"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise CrosspassError(f"{path}: the file is damaged ({error!r}). Restore it.") from None
+    return Model(
+        recipe,
+        tuned,
+        load_bundle(folder / "language.npz", Language),
+        load_bundle(folder / "detector.npz", SpeechDetector),
+        load_bundle(folder / "systems.npz", dict[str, GmmHmm]),
+    )

@@ -1,0 +1,90 @@
+"""Running a recipe's passes over a show."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from orchestrator.decoding.confusion import combine
+from orchestrator.errors import CrosspassError
+from orchestrator.jobs.store import Store
+from orchestrator.lm.ngram import NgramModel
+from orchestrator.pipeline.recipe import FINAL, Recipe
+from orchestrator.records import Token, Utterance
+from orchestrator.systems.base import Hypothesis, Pass, Show, System
+from orchestrator.systems.lattices import lattice_hypotheses
+
+# All passes run over this much speech before the next stretch is begun, which bounds memory.
+_BLOCK_SECONDS = 1800
+_SUREST = 1 - 1e-3  # no posterior is taken to be nearer than this to 0 or 1
+
+
+def log_odds(posterior: float) -> float:
+    bounded = min(max(posterior, 1 - _SUREST), _SUREST)
+    return math.log(bounded / (1 - bounded))
+
+
+@dataclass(frozen=True)
+class Recogniser:
+    """A recipe with its systems loaded."""
+
+    recipe: Recipe
+    systems: Mapping[str, System]
+    lms: Mapping[str, NgramModel] = field(default_factory=dict)  # for `rescore` passes
+
+    def transcribe(self, show: Show, store: Store) -> dict[str, list[Utterance]]:
+        """Each pass's result, with calibrated confidences in the final one."""
+        results: dict[str, list[Utterance]] = {spec.name: [] for spec in self.recipe.passes}
+        for block in blocks(show):
+            done: dict[str, list[Hypothesis]] = {}
+            for spec in self.recipe.passes:
+                done[spec.name] = self.run_pass(spec, block, done, store)
+            for index, segment in enumerate(block.segments):
+                written = ""
+                for name, hypotheses in done.items():
+                    tokens = hypotheses[index].network.best()
+                    written = hypotheses[index].written or written
+                    if name == FINAL:
+                        tokens = tuple(map(self._calibrated, tokens))
+                    results[name].append(Utterance(segment, tokens, written))
+        return results
+
+    def run_pass(
+        self, spec: Pass, show: Show, earlier: Mapping[str, Sequence[Hypothesis]], store: Store
+    ) -> list[Hypothesis]:
+        if spec.system:
+            supervision = earlier[spec.supervision] if spec.supervision else None
+            return self.systems[spec.system].decode(show, spec, supervision, store)
+        if spec.rescore:
+            lattices = [h.lattice for h in earlier[spec.rescore] if h.lattice is not None]
+            if len(lattices) != len(show.segments):
+                raise CrosspassError(
+                    f"pass {spec.name}: {spec.rescore} has no lattices. Rescore a system's pass."
+                )
+            return lattice_hypotheses(lattices, self.lm_of(spec), spec, store)
+        members = zip(*(earlier[name] for name in spec.combine), strict=True)
+        return [Hypothesis(combine([h.network for h in group], spec.weights)) for group in members]
+
+    def lm_of(self, spec: Pass) -> NgramModel:
+        if spec.lm not in self.lms:
+            known = " or ".join(self.lms) or "a trained model"
+            raise CrosspassError(f"pass {spec.name}: there is no lm {spec.lm!r}. Use {known}.")
+        return self.lms[spec.lm]
+
+    def _calibrated(self, token: Token) -> Token:
+        slope, offset = self.recipe.calibration
+        odds = slope * log_odds(token.confidence) + offset
+        return replace(token, confidence=1 / (1 + math.exp(-odds)))
+
+
+def blocks(show: Show) -> Iterator[Show]:
+    """The show in stretches of about equal length."""
+    total = sum(segment.duration for segment in show.segments)
+    length = total / max(1, math.ceil(total / _BLOCK_SECONDS))
+    first, filled = 0, 0.0
+    for index, segment in enumerate(show.segments, 1):
+        filled += segment.duration
+        if filled > length + 1e-6 or index == len(show.segments):
+            yield replace(show, segments=show.segments[first:index])
+            first, filled = index, 0.0

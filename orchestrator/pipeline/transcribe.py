@@ -1,0 +1,139 @@
+"""From a recording to its transcript: segmentation, the choice of recogniser, the passes."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from orchestrator.errors import CrosspassError
+from orchestrator.frontend.audio import Audio, load_audio
+from orchestrator.jobs.store import Store
+from orchestrator.pipeline.loading import pretrained_recogniser, trained_recogniser
+from orchestrator.pipeline.model import Model
+from orchestrator.pipeline.passes import Recogniser
+from orchestrator.pipeline.recipe import FINAL, Recipe
+from orchestrator.records import Segment, Utterance
+from orchestrator.segmentation.diarize import find_segments
+from orchestrator.segmentation.splitting import split_long
+from orchestrator.systems.base import Show
+
+log = logging.getLogger(__name__)
+
+_OVERHANG = 1.0  # seconds by which a given segment may pass the end of the audio
+
+
+@dataclass(frozen=True)
+class Source:
+    """A recording to transcribe, with its segments where they are given."""
+
+    name: str
+    path: Path
+    channel: int | None = None
+    segments: Sequence[Segment] | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    lang: str
+    passes: dict[str, list[Utterance]]  # in the order in which they ran
+
+    @property
+    def final(self) -> list[Utterance]:
+        return self.passes[FINAL]
+
+
+@dataclass
+class Transcriber:
+    """Transcribes with `model`, or with the pretrained systems of `recipe` where there is none."""
+
+    store: Store
+    recipe: Mapping[str, Any] | None = None
+    model: Model | None = None
+    lang: str | None = None  # None is the model's, or is detected in each recording
+    speakers: int | None = None
+    text: Sequence[Path] = ()
+    hotwords: Sequence[str] = ()
+    device: str = "auto"
+    search: Mapping[str, Any] = field(default_factory=dict)  # of a trained model's passes
+    _loaded: dict[str, Recogniser] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        if self.speakers is not None and self.speakers < 1:
+            raise CrosspassError(f"speakers={self.speakers}: give 1 or more, or leave it out.")
+        if self.model:
+            own = self.model.language.lang
+            if self.lang not in (None, own):
+                raise CrosspassError(f"lang={self.lang}: the model is for {own}. Leave lang= out.")
+            if self.text or self.hotwords:
+                raise CrosspassError(
+                    "text= and hotwords= adapt the pretrained recipes only. "
+                    "For a trained model, give the text to stage=train."
+                )
+            self.lang = own
+        elif any(s["kind"] == "gmm" for s in self._systems().values()):
+            raise CrosspassError(
+                "this recipe's systems must be trained: give model= from stage=train."
+            )
+        elif self.search:
+            raise CrosspassError(
+                f"{min(self.search)}= is a setting of trained models. Give model=, or leave it out."
+            )
+
+    def prepare(self, source: Source) -> Show:
+        """Read and segment a recording. Its faults are raised here, and those of settings later."""
+        audio = load_audio(source.path, self.store, source.channel)
+        if source.segments is None:
+            detector = self.model.detector if self.model else None
+            segments = find_segments(audio, detector, self.speakers, self.store)
+        else:
+            segments = split_long(audio, _within(source, audio))
+        if not segments:
+            log.warning("%s: no speech was found", source.path)
+        return Show(source.name, audio, tuple(segments), self.lang or "")
+
+    def transcribe(self, show: Show) -> Result:
+        if not show.segments:
+            return Result(show.lang, {FINAL: []})
+        show = replace(show, lang=show.lang or self._detect_language(show))
+        return Result(show.lang, self._recogniser(show.lang).transcribe(show, self.store))
+
+    def _systems(self) -> dict[str, dict[str, Any]]:
+        return Recipe.parse(self.recipe or {}, self.lang or "other").systems
+
+    def _detect_language(self, show: Show) -> str:
+        from orchestrator.systems.pretrained import detect_language
+
+        lang = detect_language(self._systems(), show.audio, show.segments, self.device, self.store)
+        log.info("%s: the language is %s", show.name, lang)
+        return lang
+
+    def _recogniser(self, lang: str) -> Recogniser:
+        if lang not in self._loaded:
+            self._loaded.clear()  # one language's systems are in memory at a time
+            if lang not in ("en", "zh"):
+                log.warning(
+                    "%s is neither English nor Mandarin, so it gets Whisper's pass alone", lang
+                )
+            self._loaded[lang] = (
+                trained_recogniser(self.model, self.recipe, self.search)
+                if self.model
+                else pretrained_recogniser(
+                    self.recipe or {}, lang, self.text, self.hotwords, self.device, self.store
+                )
+            )
+        return self._loaded[lang]
+
+
+def _within(source: Source, audio: Audio) -> list[Segment]:
+    """The given segments in order, trimmed to the audio."""
+    segments = sorted(source.segments or (), key=lambda segment: segment.start)
+    if (end := max((segment.end for segment in segments), default=0)) > audio.duration + _OVERHANG:
+        raise CrosspassError(
+            f"{source.path}: a segment ends at {end:.1f} s, but the audio is "
+            f"{audio.duration:.1f} s long. Is it cut short, or are these another file's segments?"
+        )
+    trimmed = (replace(segment, end=min(segment.end, audio.duration)) for segment in segments)
+    return [segment for segment in trimmed if segment.duration > 0]

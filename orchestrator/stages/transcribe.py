@@ -1,0 +1,36 @@
+"""`stage=transcribe`: recordings to timed, speaker-labelled text."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from orchestrator.pipeline.batch import find_sources, transcribe_all
+from orchestrator.pipeline.hotwords import read_hotwords
+from orchestrator.pipeline.model import load_model
+from orchestrator.pipeline.transcribe import Transcriber
+from orchestrator.stages.common import as_paths, open_store, plain
+from orchestrator.text.script import check_script
+
+log = logging.getLogger(__name__)
+
+
+def run(config: DictConfig) -> None:
+    check_script(config.script)
+    sources = find_sources(Path(config.audio), Path(config.segments) if config.segments else None)
+    search = {key: config[key] for key in ("beam", "max_active") if config[key] is not None}
+    transcriber = Transcriber(
+        open_store(config),
+        recipe=plain(config.get("recipe")),
+        model=load_model(Path(config.model)) if config.model else None,
+        lang=config.lang,
+        speakers=config.speakers,
+        text=as_paths(config.text),
+        hotwords=read_hotwords(plain(config.hotwords)),
+        device=config.device,
+        search=search,
+    )
+    transcribe_all(transcriber, sources, Path(config.out), config.script)
+    log.info("The transcripts are in %s", config.out)

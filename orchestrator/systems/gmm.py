@@ -1,0 +1,143 @@
+"""A GMM-HMM as a system: adapt to each speaker on an earlier pass, then search for lattices."""
+
+from __future__ import annotations
+
+import threading
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orchestrator.acoustic.gmm_hmm import GmmHmm, Speech
+from orchestrator.adaptation.fmllr import apply_fmllr
+from orchestrator.adaptation.speaker import Supervision, estimate_speaker_transform
+from orchestrator.decoding.graph import Graph
+from orchestrator.decoding.hmm_graph import Topology, expand_phones
+from orchestrator.decoding.lattice import Lattice
+from orchestrator.decoding.search import Beams, search_widening
+from orchestrator.decoding.word_graph import Spellings
+from orchestrator.decoding.word_lattice import word_lattice
+from orchestrator.errors import CrosspassError
+from orchestrator.frontend.segments import segment_features
+from orchestrator.frontend.spectrum import FRAME_RATE
+from orchestrator.jobs.fingerprint import fingerprint
+from orchestrator.jobs.store import Store
+from orchestrator.lm.ngram import NgramModel
+from orchestrator.records import Array, Segment, Token
+from orchestrator.settings import build
+from orchestrator.systems.base import Hypothesis, Pass, Show
+from orchestrator.systems.lattices import lattice_hypotheses
+from orchestrator.text.tokens import join_tokens
+from orchestrator.training.language import Language, transcript_words
+
+METHODS = ("fmllr",)
+
+
+def lms_of(language: Language) -> dict[str, NgramModel]:
+    """The models that a pass's `lm` can name."""
+    return {"pruned": language.pruned, "full": language.full}
+
+
+class GmmSystem:
+    def __init__(self, model: GmmHmm, language: Language, spellings: Spellings) -> None:
+        self.model, self.language, self.spellings = model, language, spellings
+        self.fingerprint = fingerprint(model, language.lexicon, language.pruned)
+        self._graph: Graph | None = None
+        self._compiling = threading.Lock()
+
+    @property
+    def graph(self) -> Graph:
+        """Compiled when a search first needs it, which a run that is all stored never does."""
+        with self._compiling:
+            if self._graph is None:
+                self._graph = expand_phones(
+                    self.spellings.language_graph(self.language.pruned),
+                    self.model.tree,
+                    Topology.left_to_right(self.model.hmm_states),
+                )
+            return self._graph
+
+    def decode(
+        self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
+    ) -> list[Hypothesis]:
+        if unknown := set(spec.adapt) - set(METHODS):
+            raise CrosspassError(
+                f"pass {spec.name}: a GMM system cannot adapt by {min(unknown)}. "
+                f"Use {', '.join(METHODS)}."
+            )
+        beams = build(Beams, spec.options, f"pass {spec.name}")
+        features = self._features(show, supervision if spec.adapt else None, store)
+
+        def search(index: int) -> Lattice:
+            start = show.segments[index].start
+            where = _Place(f"{show.name} at {start:.2f} s")
+            return store.run(_search, self, bool(spec.adapt), features[index], start, beams, where)
+
+        lattices = store.workers.map(search, range(len(features)), f"{show.name}: {spec.name}")
+        return lattice_hypotheses(lattices, lms_of(self.language)[spec.lm], spec, store)
+
+    def _features(
+        self, show: Show, supervision: Sequence[Hypothesis] | None, store: Store
+    ) -> list[Array]:
+        """Each segment's frames, normalised and, given supervision, transformed by speaker."""
+        front_end, speakers = self.model.front_end, defaultdict(list)
+        for index, segment in enumerate(show.segments):
+            speakers[segment.speaker].append(index)
+
+        def prepare(members: list[int]) -> list[Array]:
+            segments = [show.segments[index] for index in members]
+            spans = [(segment.start, segment.end) for segment in segments]
+            static = store.run(segment_features, show.audio, spans, [front_end.settings])
+            speech = Speech.of([features for (features,) in static]).normalised()
+            speech = replace(speech, features=front_end.project(speech))
+            if supervision is not None:
+                heard = [supervision[index].network.best() for index in members]
+                targets = self._supervision(segments, heard, np.diff(speech.bounds))
+                transform = store.run(
+                    estimate_speaker_transform, self.model, self.spellings, speech, targets
+                )
+                speech = replace(speech, features=apply_fmllr(transform, speech.features))
+            return speech.utterances()
+
+        groups = list(speakers.values())
+        prepared = zip(groups, store.workers.map(prepare, groups), strict=True)
+        by_index = {
+            i: f for members, frames in prepared for i, f in zip(members, frames, strict=True)
+        }
+        return [by_index[index] for index in range(len(show.segments))]
+
+    def _supervision(
+        self, segments: Sequence[Segment], heard: Sequence[Sequence[Token]], lengths: Array
+    ) -> list[Supervision]:
+        """Another system's timed tokens, as this lexicon's words and a confidence for each frame."""
+        texts = [join_tokens([token.text for token in tokens]) for tokens in heard]
+        ids, targets = self.language.pruned.ids, []
+        sentences = transcript_words(self.language, texts)
+        for segment, tokens, words, frames in zip(segments, heard, sentences, lengths, strict=True):
+            weights = np.zeros(frames, np.float32)
+            for token in tokens:
+                first, last = (
+                    max(0, round((t - segment.start) * FRAME_RATE))
+                    for t in (token.start, token.end)
+                )
+                weights[first:last] = token.confidence
+            targets.append(Supervision(tuple(ids[word] for word in words), weights))
+        return targets
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Names a segment in messages, and is no part of a job's identity."""
+
+    text: str
+    fingerprint = "place"
+
+
+def _search(
+    system: GmmSystem, adapted: bool, features: Array, start: float, beams: Beams, where: _Place
+) -> Lattice:
+    mixtures = system.model.mixtures if adapted else system.model.unadapted
+    trellis = search_widening(system.graph, mixtures.score(features), beams, where.text)
+    words = system.language.pruned.words
+    return word_lattice(trellis, system.graph, words, beams, start, 1 / FRAME_RATE)

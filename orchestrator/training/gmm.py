@@ -1,0 +1,195 @@
+"""The schedule of GMM-HMM training: flat start, triphones, LDA and MLLT, speaker-adaptive training."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.acoustic.gmm_hmm import FrontEnd, GmmHmm
+from orchestrator.acoustic.tree import Tree
+from orchestrator.decoding.hmm_graph import Topology
+from orchestrator.decoding.word_graph import Spellings
+from orchestrator.frontend.features import FeatureSettings
+from orchestrator.frontend.transforms import delta_projection
+from orchestrator.jobs.store import Store
+from orchestrator.jobs.workers import Workers, progress
+from orchestrator.lexicon.lexicon import Lexicon
+from orchestrator.records import Array
+from orchestrator.training.shards import Shard
+from orchestrator.training.trainer import Trainer
+from orchestrator.training.tying import monophone_tree
+
+log = logging.getLogger(__name__)
+
+HMM_STATES = 3
+_DELTA_CONTEXT = 4
+_FLAT_START_FRAMES = 400_000
+_FLAT_START_ROUNDS = 16
+
+
+@dataclass(frozen=True)
+class GmmSettings:
+    """An entry of `kind: gmm` under a recipe's `systems`. A size of 0 follows the amount of data."""
+
+    features: str = "mfcc"
+    context: int = 4  # frames spliced on each side
+    dim: int = 40
+    states: int = 0
+    gaussians: int = 0
+    alignments: str | None = None  # the system to start from, in place of a flat start
+
+    def sizes(self, frames: int) -> tuple[int, int]:
+        """Tied states and Gaussians."""
+        return self.states or round(1.7 * math.sqrt(frames)), self.gaussians or round(frames**0.7)
+
+
+@dataclass(frozen=True)
+class Phonetics:
+    """What acoustic training needs to know of a lexicon."""
+
+    spellings: Spellings
+    phones: int
+    classes: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def of(cls, lexicon: Lexicon, words: Sequence[str]) -> Phonetics:
+        number = {phone: index for index, phone in enumerate(lexicon.phones)}
+        classes = tuple(tuple(number[phone] for phone in group) for group in lexicon.questions)
+        return cls(
+            Spellings.of(words, lexicon.pronunciations, lexicon.phones), len(number), classes
+        )
+
+
+@dataclass(frozen=True)
+class Alignments:
+    """The event of every frame of each shard, and the tree that they were made with."""
+
+    events: list[Array]
+    tree: Tree
+    failed: list[str]  # the places of the utterances that have none
+
+
+def _trainer(
+    shards: Sequence[Shard], phonetics: Phonetics, workers: Workers, start: Alignments | None = None
+) -> Trainer:
+    topology = Topology.left_to_right(HMM_STATES)
+    trainer = Trainer(
+        shards, phonetics.spellings, topology, workers, start.events if start else None
+    )
+    trainer.use_tree(start.tree if start else monophone_tree(phonetics.phones, HMM_STATES))
+    return trainer
+
+
+def _alignments(trainer: Trainer, label: str) -> Alignments:
+    failed = trainer.align(label=label)
+    return Alignments([part.events for part in trainer.parts], trainer.tree, failed)
+
+
+def _deltas(features: FeatureSettings) -> FrontEnd:
+    return FrontEnd(features, _DELTA_CONTEXT, delta_projection(features.dim, _DELTA_CONTEXT))
+
+
+def _growth(trainer: Trainer, gaussians: int, steps: int) -> list[int]:
+    sizes = np.geomspace(trainer.tree.leaves, max(gaussians, trainer.tree.leaves), steps + 1)
+    return [round(size) for size in sizes[1:]]
+
+
+def flat_start(
+    shards: Sequence[Shard], features: FeatureSettings, phonetics: Phonetics, workers: Workers
+) -> Alignments:
+    """Train monophones on a sample of the corpus, from no alignments at all; align all of it."""
+    frames = np.cumsum([len(shard.speech.features) for shard in shards])
+    count = 2 * (1 + int(np.searchsorted(frames, _FLAT_START_FRAMES)) // 2)
+    sample = _trainer(shards[:count], phonetics, workers)
+    sample.use_front_end(_deltas(features))
+    sample.align(flat=True)
+    sample.start_mixtures()
+    sizes = [0] * 4 + _growth(sample, 600 + sample.tree.leaves, _FLAT_START_ROUNDS - 4)
+    with progress("monophones", len(sizes)) as advance:
+        for size in sizes:
+            sample.align()
+            sample.reestimate(size)
+            sample.reestimate()
+            advance()
+    whole = _trainer(shards, phonetics, workers)
+    whole.use_front_end(sample.front_end)
+    whole.mixtures = sample.mixtures
+    return _alignments(whole, "aligning with monophones")
+
+
+def first_triphones(
+    shards: Sequence[Shard],
+    features: FeatureSettings,
+    phonetics: Phonetics,
+    start: Alignments,
+    workers: Workers,
+) -> Alignments:
+    """Sharpen the monophones' alignments with a small triphone model on delta features."""
+    trainer = _trainer(shards, phonetics, workers, start)
+    trainer.use_front_end(_deltas(features))
+    states, gaussians = GmmSettings().sizes(trainer.frames // 4)
+    trainer.tie_states(states, phonetics.phones, phonetics.classes)
+    for step, size in enumerate(_growth(trainer, gaussians // 2, 6)):
+        if step == 3:
+            trainer.align(label="aligning with triphones")
+        trainer.reestimate(size)
+    return _alignments(trainer, "aligning with triphones")
+
+
+def speaker_adaptive(
+    shards: Sequence[Shard],
+    features: FeatureSettings,
+    settings: GmmSettings,
+    phonetics: Phonetics,
+    start: Alignments,
+    workers: Workers,
+) -> tuple[GmmHmm, Alignments]:
+    """Estimate LDA and MLLT, then a new tree and mixtures on each speaker's transformed frames."""
+    trainer = _trainer(shards, phonetics, workers, start)
+    states, gaussians = settings.sizes(trainer.frames)
+    trainer.lda(FrontEnd(features, settings.context, np.empty(0)), settings.dim)
+    trainer.start_mixtures()
+    with progress(f"{features.kind} system", 26) as advance:
+        for step, size in enumerate(_growth(trainer, gaussians // 4, 8)):
+            trainer.reestimate(size)
+            if step in (0, 1, 3, 5):
+                trainer.mllt()
+            elif step >= 6:
+                trainer.fmllr()
+            advance()
+        trainer.reestimate()
+        trainer.align()
+        trainer.tie_states(states, phonetics.phones, phonetics.classes)
+        for step, size in enumerate(_growth(trainer, gaussians, 14) + [0] * 4):
+            trainer.reestimate(size)
+            if step in (3, 9):
+                trainer.fmllr()
+            elif step in (6, 13):
+                alignments = _alignments(trainer, "")
+            advance()
+    adapted = trainer.mixtures
+    trainer.unadapt()
+    trainer.reestimate()
+    return GmmHmm(
+        trainer.front_end, HMM_STATES, trainer.tree, adapted, trainer.mixtures
+    ), alignments
+
+
+def train_gmm(
+    shards: Sequence[Shard],
+    features: FeatureSettings,
+    settings: GmmSettings,
+    phonetics: Phonetics,
+    start: Alignments | None,
+    store: Store,
+) -> tuple[GmmHmm, Alignments]:
+    """A speaker-adaptively trained system. Each stage is a stored job."""
+    workers = store.workers
+    if start is None:
+        start = store.run(flat_start, shards, features, phonetics, workers)
+        start = store.run(first_triphones, shards, features, phonetics, start, workers)
+    return store.run(speaker_adaptive, shards, features, settings, phonetics, start, workers)

@@ -1,0 +1,229 @@
+"""The steps of maximum-likelihood training, over shards held with their alignments."""
+
+from __future__ import annotations
+
+import logging
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import TypeVar
+
+import numpy as np
+
+from orchestrator.acoustic import estimation
+from orchestrator.acoustic.gmm_hmm import FrontEnd
+from orchestrator.acoustic.mixtures import Mixtures, expand
+from orchestrator.acoustic.tree import CENTRE, KEYS, NOISE, STATE, Tree
+from orchestrator.adaptation.fmllr import apply_fmllr, fmllr_stats, prior_stats
+from orchestrator.decoding.alignment import Aligner
+from orchestrator.decoding.hmm_graph import Topology
+from orchestrator.decoding.word_graph import Spellings
+from orchestrator.errors import CrosspassError
+from orchestrator.frontend.transforms import (
+    LdaStats,
+    TransformStats,
+    estimate_lda,
+    mllt_stats,
+    splice,
+)
+from orchestrator.jobs.workers import Workers
+from orchestrator.records import Array
+from orchestrator.training.shards import Shard
+from orchestrator.training.tying import ContextStats, acoustic_classes, grow_tree, sum_by
+
+log = logging.getLogger(__name__)
+S = TypeVar("S")
+
+_MLLT_FRAMES = 400_000  # are plenty for one square matrix
+
+
+@dataclass
+class Part:
+    """A shard in training."""
+
+    shard: Shard
+    events: Array  # (frames, KEYS); -1 throughout an utterance that has no alignment
+    features: Array = field(init=False)  # as the mixtures see them
+    aligned: Array = field(init=False)  # the frames that have an event
+    states: Array = field(init=False)  # their tied states
+
+    def tie(self, tree: Tree) -> None:
+        self.aligned = np.flatnonzero(self.events[:, STATE] >= 0)
+        self.states = tree.classify(self.events[self.aligned])
+
+    def aligned_features(self) -> Array:
+        whole = len(self.aligned) == len(self.features)
+        return self.features if whole else self.features[self.aligned]
+
+
+class Trainer:
+    """A model under construction. Each method is one step, and a recipe is a sequence of them."""
+
+    front_end: FrontEnd
+    tree: Tree
+    mixtures: Mixtures
+    occupancy: Array  # frames of each tied state
+
+    def __init__(
+        self,
+        shards: Sequence[Shard],
+        spellings: Spellings,
+        topology: Topology,
+        workers: Workers,
+        events: Sequence[Array] | None = None,
+    ) -> None:
+        events = events or [np.full((len(s.speech.features), KEYS), -1, np.int16) for s in shards]
+        self.parts = [Part(shard, rows) for shard, rows in zip(shards, events, strict=True)]
+        self.spellings, self.topology, self.workers = spellings, topology, workers
+
+    @property
+    def frames(self) -> int:
+        return sum(len(part.events) for part in self.parts)
+
+    def total(self, statistics: Callable[[Part], S]) -> S:
+        return reduce(operator.add, self.workers.map(statistics, self.parts))
+
+    def use_front_end(self, front_end: FrontEnd) -> None:
+        def project(part: Part) -> None:
+            part.features = front_end.project(part.shard.speech)
+
+        self.front_end = front_end
+        self.workers.map(project, self.parts)
+
+    def use_tree(self, tree: Tree) -> None:
+        self.tree = tree
+        self.workers.map(lambda part: part.tie(tree), self.parts)
+
+    def align(self, *, flat: bool = False, label: str = "") -> list[str]:
+        """Realign, and return the places of the utterances that cannot be aligned."""
+        aligner = Aligner(self.spellings, self.tree, self.topology)
+
+        def align_part(part: Part) -> list[str]:
+            failed, shard = [], part.shard
+            part.events = np.full_like(part.events, -1)
+            for index, words in enumerate(shard.words):
+                begin, end = shard.speech.bounds[index : index + 2]
+                if flat:
+                    events = aligner.spread(end - begin, words)
+                else:
+                    events = aligner.align(self.mixtures, part.features[begin:end], words)
+                if events is None:
+                    failed.append(shard.places[index])
+                else:
+                    part.events[begin:end] = events
+            part.tie(self.tree)
+            return failed
+
+        failures = self.workers.map(align_part, self.parts, label)
+        if not any(len(part.aligned) for part in self.parts):
+            raise CrosspassError(
+                "no training segment could be aligned with its transcript. "
+                "Do the transcripts belong to this audio, and is lang= right?"
+            )
+        return [place for failed in failures for place in failed]
+
+    def start_mixtures(self) -> None:
+        """One Gaussian a state; a state without frames gets the Gaussian of all frames."""
+        leaves = self.tree.leaves
+        moments = self.total(
+            lambda part: sum_by(part.states, expand(part.aligned_features()), leaves).astype("f8")
+        )
+        overall = np.tile(moments.sum(axis=0), (leaves, 1))
+        start = Mixtures.single(*estimation.means_and_variances(overall))
+        self.mixtures = estimation.update(start, estimation.MixtureStats(moments))
+        self.occupancy = moments[:, -1]
+
+    def tie_states(self, leaves: int, phones: int, classes: Sequence[Sequence[int]]) -> None:
+        """Grow a new tree on the present features and alignments."""
+        stats = self.total(
+            lambda part: ContextStats.of(part.events[part.aligned], part.aligned_features())
+        )
+        states = self.topology.states
+        classes = [*classes, *acoustic_classes(stats, phones, states)]
+        self.use_tree(grow_tree(stats, classes, phones=phones, states=states, leaves=leaves))
+        self.start_mixtures()
+
+    def reestimate(self, gaussians: int = 0) -> float:
+        """Split up to `gaussians`, take one EM step, and return the log-likelihood before it."""
+        if gaussians > len(self.mixtures.weights):
+            sizes = estimation.allot(self.occupancy, gaussians)
+            self.mixtures = estimation.split(self.mixtures, sizes, seed=gaussians)
+        stats = self.total(
+            lambda part: estimation.accumulate(self.mixtures, part.aligned_features(), part.states)
+        )
+        self.occupancy = np.add.reduceat(stats.counts, self.mixtures.offsets[:-1])
+        self.mixtures = estimation.update(self.mixtures, stats)
+        size, likelihood = len(self.mixtures.weights), stats.likelihood_per_frame
+        log.debug("%d states, %d Gaussians: %.3f a frame", self.tree.leaves, size, likelihood)
+        return likelihood
+
+    def lda(self, front_end: FrontEnd, dim: int) -> None:
+        """Project `front_end`'s spliced frames so as to separate the tied states of speech."""
+
+        def statistics(part: Part) -> LdaStats:
+            speech = part.shard.speech
+            spoken = part.events[part.aligned, CENTRE] > NOISE
+            frames = splice(speech.features, speech.bounds, front_end.context)[part.aligned[spoken]]
+            states, leaves = part.states[spoken], self.tree.leaves
+            sums, scatter = sum_by(states, frames, leaves), frames.T @ frames
+            return LdaStats(
+                np.bincount(states, minlength=leaves), sums.astype("f8"), scatter.astype("f8")
+            )
+
+        self.use_front_end(replace(front_end, projection=estimate_lda(self.total(statistics), dim)))
+
+    def mllt(self) -> None:
+        """Rotate features and means so that diagonal covariances fit better."""
+        stride, mixtures = 1 + self.frames // _MLLT_FRAMES, self.mixtures
+
+        def statistics(part: Part) -> TransformStats:
+            spoken = np.flatnonzero(part.events[part.aligned, CENTRE] > NOISE)[::stride]
+            features = part.features[part.aligned[spoken]]
+            pairs = mixtures.posteriors(features, part.states[spoken])[0].tocoo()
+            deviations = features[pairs.row] - mixtures.means[pairs.col]
+            return mllt_stats(deviations, 1 / mixtures.variances[pairs.col], pairs.data)
+
+        stats = self.total(statistics)
+        dim = len(stats.linear)
+        ridge = np.eye(dim) * 1e-6 * stats.frames  # for corpora of a few sentences
+        rotation = replace(stats, quadratic=stats.quadratic + ridge).maximise(sweeps=100)
+        log.debug(
+            "MLLT gains %.3f a frame", stats.objective(rotation) - stats.objective(np.eye(dim))
+        )
+        self.mixtures = replace(mixtures, means=mixtures.means @ rotation.T)
+        self.use_front_end(replace(self.front_end, projection=rotation @ self.front_end.projection))
+
+    def fmllr(self) -> None:
+        """Re-estimate each speaker's transform, and give the mixtures the transformed frames."""
+        prior = prior_stats(self.mixtures)
+
+        def adapt(part: Part) -> float:
+            plain, gain = self.front_end.project(part.shard.speech), 0.0
+            speakers = part.shard.speakers
+            edges = np.searchsorted(part.aligned, speakers)
+            for index in range(len(speakers) - 1):
+                span = slice(edges[index], edges[index + 1])
+                spoken = part.events[part.aligned[span], CENTRE] > NOISE
+                frames, states = part.aligned[span][spoken], part.states[span][spoken]
+                posteriors = self.mixtures.posteriors(part.features[frames], states)[0]
+                weights = np.ones(len(frames))
+                stats = prior + fmllr_stats(self.mixtures, posteriors, plain[frames], weights)
+                transform = stats.maximise()
+                identity = np.eye(*transform.shape)
+                gain += len(frames) * (stats.objective(transform) - stats.objective(identity))
+                own = slice(speakers[index], speakers[index + 1])
+                part.features[own] = apply_fmllr(transform, plain[own])
+            return gain
+
+        log.debug("fMLLR gains %.3f a frame", self.total(adapt) / self.frames)
+
+    def unadapt(self) -> None:
+        """Move the mixtures to the unadapted features, keeping each frame's Gaussians."""
+
+        def statistics(part: Part) -> estimation.MixtureStats:
+            posteriors = self.mixtures.posteriors(part.aligned_features(), part.states)[0]
+            part.features = self.front_end.project(part.shard.speech)
+            return estimation.MixtureStats.of(posteriors, part.aligned_features())
+
+        self.mixtures = estimation.update(self.mixtures, self.total(statistics))
