@@ -26,7 +26,7 @@ def read_dictionary(path: Path, encoding: str | None = None) -> dict[str, list[t
             del phones[0]  # Kaldi's lexiconp.txt
         if not phones:
             raise CrosspassError(
-                f"{path}:{number}: {word} has no phones. Write a word, then its phones, with spaces."
+                f"{path}:{number}: {word} has no phones. Write them after it, with spaces."
             )
         variants = entries.setdefault(_VARIANT.sub("", word).lower(), [])
         if tuple(phones) not in variants:

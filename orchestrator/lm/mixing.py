@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def interpolate(models: Sequence[NgramModel], weights: Sequence[float]) -> Ngram
         own = np.full(len(words), -1, np.int32)
         own[renaming] = np.arange(len(renaming))
         states = np.zeros(len(word) + 1, np.int32)  # the last stands for the parent -1
-        for low, high in zip(bounds, bounds[1:], strict=False):
+        for low, high in pairwise(bounds):
             known = low + np.flatnonzero(own[word[low:high]] >= 0)
             logprobs, states[known] = advance_all(
                 model.tables, states[parent[known]], own[word[known]]

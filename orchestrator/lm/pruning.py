@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from orchestrator.lm.ngram import BEGIN, END, NgramModel, advance_all, from_tree, order_bounds
@@ -15,7 +17,7 @@ def prune(model: NgramModel, size: int, order: int | None = None) -> NgramModel:
     parent = parent[: bounds[-1]]
     loss = removal_losses(model, parent)
     # An n-gram stays as long as any that extends it.
-    for low, high in reversed(list(zip(bounds[1:], bounds[2:], strict=False))):
+    for low, high in reversed(list(pairwise(bounds[1:]))):
         np.maximum.at(loss, parent[low:high], loss[low:high])
     kept = np.sort(np.argsort(-loss, kind="stable")[: len(model.words) + size])
     places = np.full(len(parent) + 1, -1, np.int32)
@@ -32,7 +34,7 @@ def removal_losses(model: NgramModel, parent: Array) -> Array:
     path = model.logprob[:end].astype(np.float64)
     path[BEGIN] = path[END]  # sentences begin as often as they end
     bounds = order_bounds(parent)
-    for low, high in zip(bounds[1:], bounds[2:], strict=False):
+    for low, high in pairwise(bounds[1:]):
         path[low:high] += path[parent[low:high]]
     source, logprob = model.sources()[first:end], model.logprob[first:end].astype(np.float64)
     below, _ = advance_all(model.tables, model.backoff_state[source], model.word[first:end])

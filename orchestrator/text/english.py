@@ -122,7 +122,8 @@ _NUMBER = re.compile(
     r"|(?P<phone>(?:[0-9]{3}-){1,2}[0-9]{4}(?<!00))\b"
     r"|(?P<whole>[0-9]+ )?(?<!/)(?P<over>[1-9])/(?P<under>10|[2-9])(?![0-9/])"
     rf"|(?P<sign>(?<![^\s(])[-−])?(?P<amount>{_AMOUNT})"
-    rf"(?:(?P<nth>(?i:st|nd|rd|th))\b|(?P<plural>'?s)\b| ?(?P<unit>{'|'.join(_UNITS)})(?![A-Za-z]))?"
+    r"(?:(?P<nth>(?i:st|nd|rd|th))\b|(?P<plural>'?s)\b"
+    rf"| ?(?P<unit>{'|'.join(_UNITS)})(?![A-Za-z]))?"
     r"(?P<range>[-–](?=[$£€]?[0-9]))?"
 )
 _DIGIT = re.compile("[0-9]")

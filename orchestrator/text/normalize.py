@@ -10,7 +10,7 @@ from orchestrator.text import english, mandarin
 from orchestrator.text.script import to_simplified
 from orchestrator.text.tokens import HAN, has_han
 
-_EVENT = re.compile(r"</?[A-Za-z_]+>|\[[A-Za-z_]+(?: [A-Za-z_]+)?\]")  # <unk>, [Music]
+EVENT = re.compile(r"</?[A-Za-z_]+>|\[[A-Za-z_]+(?: [A-Za-z_]+)?\]")  # <unk>, [Music]
 _FRACTION = re.compile("(?<=[0-9])(?=[¼-¾⅐-⅞])")
 _ASCII_WORD = re.compile(r"[a-z0-9]+(?:'[a-z0-9]+)*")
 _WORD = re.compile(f"[{HAN}]|[^ '{HAN}]+(?:'[^ '{HAN}]+)*")
@@ -32,7 +32,7 @@ def normalize(text: str, lang: str) -> list[str]:
         if known and has_han(text):
             text = to_simplified(text)
     if "<" in text or "[" in text:
-        text = _EVENT.sub(" ", text)
+        text = EVENT.sub(" ", text)
     if known:
         text = (mandarin if lang == "zh" else english).spell_out(text)
     text = text.lower()

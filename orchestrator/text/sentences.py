@@ -27,7 +27,7 @@ def split_sentences(text: str) -> Iterator[str]:
     for line in text.split("\n"):
         start = 0
         for match in _END.finditer(line):
-            if match[0] == "." and _is_abbreviation(
+            if match[0] == "." and ends_in_abbreviation(
                 line[max(match.start() - 8, 0) : match.start()]
             ):
                 continue
@@ -43,7 +43,8 @@ def spoken_sentences(text: str, lang: str) -> list[list[str]]:
     return [tokens for sentence in sentences if (tokens := normalize(sentence, lang))]
 
 
-def _is_abbreviation(before: str) -> bool:
+def ends_in_abbreviation(before: str) -> bool:
+    """Whether a full stop after this text belongs to a title or an initial."""
     match = _LAST_WORD.search(before)
     word = match[0] if match else ""
     return word.lower() in _ABBREVIATIONS or (len(word) == 1 and word.isupper() and word != "I")

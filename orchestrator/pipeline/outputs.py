@@ -1,0 +1,82 @@
+"""The files of one recording that people and programs read. See docs/outputs.md."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from orchestrator.formats.atomic import write_text
+from orchestrator.formats.srt import timestamp, write_srt
+from orchestrator.formats.vtt import write_vtt
+from orchestrator.pipeline.cues import make_cues
+from orchestrator.pipeline.written import join_words, written_words
+from orchestrator.records import Utterance
+from orchestrator.text.script import to_script
+from orchestrator.text.tokens import has_han
+
+FORMAT_VERSION = 1
+
+
+def readable(utterance: Utterance, lang: str, script: str = "simplified") -> str:
+    """The utterance with punctuation, case and digits."""
+    return join_words(written_words(utterance, lang, script))
+
+
+def token_texts(utterance: Utterance, lang: str, script: str) -> list[str]:
+    """Each token in the script, converted in the context of its neighbours."""
+    texts = [token.text for token in utterance.tokens]
+    if lang not in ("zh", "en") or not has_han(joined := "".join(texts)):
+        return texts
+    characters = iter(to_script(joined, script))
+    return ["".join(next(characters) for _ in text) for text in texts]
+
+
+def write_outputs(
+    out: Path, name: str, utterances: Sequence[Utterance], lang: str, script: str = "simplified"
+) -> None:
+    """Write `name` as .txt, .srt, .vtt and .json. Segments without words are left out."""
+    lines, turns, segments = [], [], []
+    for utterance in sorted(utterances, key=lambda utterance: utterance.segment.start):
+        if not (words := written_words(utterance, lang, script)):
+            continue
+        speaker, text = " ".join(utterance.segment.speaker.split()), join_words(words)
+        clock = timestamp(words[0].start, ".")[:-4]
+        lines.append(f"[{clock}] {speaker}: {text}\n" if speaker else f"[{clock}] {text}\n")
+        turns.append((speaker, words))
+        segments.append(_describe(utterance, text, token_texts(utterance, lang, script)))
+    cues = make_cues(turns, lang)
+    transcript = {
+        "format_version": FORMAT_VERSION,
+        "recording": name,
+        "language": lang,
+        "segments": segments,
+    }
+    write_text(out / f"{name}.txt", "".join(lines))
+    write_srt(out / f"{name}.srt", cues)
+    write_vtt(out / f"{name}.vtt", cues)
+    write_text(out / f"{name}.json", json.dumps(transcript, ensure_ascii=False, indent=1) + "\n")
+
+
+def _describe(utterance: Utterance, text: str, texts: Sequence[str]) -> dict[str, object]:
+    segment = utterance.segment
+    return {
+        "start": _rounded(segment.start),
+        "end": _rounded(segment.end),
+        "speaker": segment.speaker,
+        "text": text,
+        "tokens": [
+            {
+                "text": spelling,
+                "start": _rounded(token.start),
+                "end": _rounded(token.end),
+                "speaker": segment.speaker,
+                "confidence": _rounded(token.confidence),
+            }
+            for token, spelling in zip(utterance.tokens, texts, strict=True)
+        ],
+    }
+
+
+def _rounded(value: float) -> float:
+    return round(float(value), 3)
