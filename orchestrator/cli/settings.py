@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -25,8 +26,9 @@ from orchestrator.errors import CrosspassError
 _ARGUMENT = re.compile(r"(\+{0,2})([\w.-]+)=(.*)|(~)([\w.-]+)", re.DOTALL)
 _ABSENT = object()
 # A value must have the type of its default. These have null as their default.
-_EXAMPLES: dict[str, object] = {"speakers": 1, "lang": "", "unit": "", "encoding": ""}
-_COUNTS = {"workers": 0, "speakers": 1}  # the least that each may be
+_EXAMPLES: dict[str, object] = {"speakers": 1, "max_active": 1, "beam": 1.0}
+_EXAMPLES |= dict.fromkeys(("lang", "unit", "encoding"), "")
+_COUNTS = {"workers": 0, "speakers": 1, "max_active": 1}  # the least that each may be
 
 
 @dataclass(frozen=True)
@@ -209,9 +211,8 @@ def _apply(config: DictConfig, override: Override) -> None:
 def _checked(override: Override, default: object) -> object:
     """The value, if it is of the same kind as the default."""
     value = override.value
-    if value is None and (default is None or isinstance(default, dict) or "." in override.key):
-        if isinstance(default, int | float):
-            raise CrosspassError(f"{override.shown}: this needs a value, such as {default}.")
+    nested = "." in override.key and not isinstance(default, int | float)
+    if value is None and (default is None or nested):
         return None
     example = _EXAMPLES.get(override.name) if default in (None, "???") else default
     if example is None or "${" in f"{example}{value}":
@@ -226,7 +227,7 @@ def _checked(override: Override, default: object) -> object:
         fits = type(value) is int and (least is None or value >= least)
         kind = "a whole number" if least is None else f"a whole number from {least} up"
     elif isinstance(example, float):
-        fits, kind = type(value) in (int, float), "a number"
+        fits, kind = type(value) in (int, float) and not math.isnan(value), "a number"
     elif isinstance(example, list):
         fits, kind = isinstance(value, list), "a list, written [A,B]"
         if fits and example and type(example[0]) in (int, float):

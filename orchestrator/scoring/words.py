@@ -138,9 +138,9 @@ def _confidences(
         return confidences
     result, position = [], 0
     for edit in align(tokens, heard):
-        if edit != "D":
-            result.append(confidences[min(position, len(apart) - 1)] if apart else None)
         position += edit != "I"
+        if edit != "D":  # a token that only the context gave takes after the one before it
+            result.append(confidences[max(position - 1, 0)] if apart else None)
     return result
 
 

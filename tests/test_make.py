@@ -1,0 +1,94 @@
+"""The Makefile, the lock file and the evaluation script."""
+
+import importlib.util
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from orchestrator.errors import CrosspassError
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def make(tmp_path):
+    """Runs make with a Python that only prints its arguments, and returns them."""
+    python = tmp_path / "bin/python"
+    python.parent.mkdir()
+    echo = "import json, sys; print(json.dumps(sys.argv[1:]))"
+    python.write_text(f'#!/bin/sh\nexec "{sys.executable}" -c "{echo}" "$@"\n')
+    python.chmod(0o755)
+
+    def run(*arguments, **variables):
+        command = ["make", "-s", "-o", f"{tmp_path}/.ready", f"VENV={tmp_path}", *arguments]
+        environment = {"PATH": os.environ["PATH"], "PYTHONUTF8": "1", **variables}
+        result = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+        return json.loads(result.stdout) if result.returncode == 0 else result.stderr
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def run_eval():
+    spec = importlib.util.spec_from_file_location("run_eval", ROOT / "egs/run_eval.py")
+    sys.modules["run_eval"] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.mark.parametrize("name", ["李明 (1), a=b", 'it\'s "$5" `x` $(y) ${z} #1 50%;*', "-v\\"])
+def test_make_passes_any_file_name_as_typed(make, name):
+    arguments = make("transcribe", f"AUDIO={name}.mp3", "ARGS=speakers=2 'text=a $b'")
+    assert arguments[3:] == [f"audio={name}.mp3", f"out=out/{name}", "speakers=2", "text=a $b"]
+
+
+def test_make_transcribe_asks_for_audio(make):
+    assert "AUDIO=talk.mp3" in make("transcribe")
+
+
+def test_the_locales_language_is_not_the_corpuss(make):
+    assert "--language=" in make("eval", "DATA=d", LANGUAGE="en_GB:en")
+    assert "--language=zh" in make("eval", "DATA=d", "LANGUAGE=zh", LANGUAGE="en_GB:en")
+
+
+def test_the_lock_satisfies_the_project_and_holds_only_versions():
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    pins = [re.fullmatch(r"([\w.-]+)==([\w.]+)", line) for line in lines if line[0] != "#"]
+    assert all(pins)
+    locked = dict(pin.groups() for pin in pins)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for wanted in map(
+        Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]
+    ):
+        assert locked[canonicalize_name(wanted.name)] in wanted.specifier
+
+
+def test_eval_without_data_says_what_to_download(run_eval, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["run_eval.py", "--data="])
+    assert run_eval.main() == 1
+    assert "LDC98S73" in capsys.readouterr().err
+
+
+def test_adaptation_text_never_reaches_training(run_eval, tmp_path):
+    (tmp_path / "text").mkdir()
+    for name in ("news.txt", "contemporary.jsonl.gz", ".DS_Store"):
+        (tmp_path / "text" / name).touch()
+    assert run_eval.training_texts(tmp_path) == [tmp_path / "text/news.txt"]
+    routes = run_eval.route_settings(["text=t", "lm.order=3", "workers=1"], "baseline", True)
+    assert routes["train"] == ["lm.order=3", "workers=1"]
+    assert routes["transcribe"] == ["text=t", "workers=1"]
+
+
+def test_eval_checks_its_settings_before_it_trains(run_eval):
+    assert run_eval.needs_training("baseline")
+    assert not run_eval.needs_training("pretrained")
+    with pytest.raises(CrosspassError, match="Did you mean speakers"):
+        run_eval.route_settings(["speaker=2"], "baseline", True)
