@@ -12,17 +12,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import SAMPLE_RATE, Audio
-from orchestrator.frontend.spectrum import FRAME_SHIFT, count_frames
+from orchestrator.frontend.spectrum import FRAME_SHIFT, count_frames, dither, power_spectrum
 from orchestrator.records import Array
 from orchestrator.segmentation.spans import bridge, spans_of
+from orchestrator.segmentation.speech_features import persistence
 
 _STEP, _CONTEXT = 512, 64  # samples that the network takes at a time, and before those
-STEP_SECONDS = _STEP / SAMPLE_RATE
+_STEP_SECONDS = _STEP / SAMPLE_RATE
 _RUN = 128  # steps that the network hears before its memory is cleared
 _BLOCK = 8 * _RUN  # steps that are read, and brought to one level, together
 _LEVEL, _HIGHEST_GAIN = 0.025, 100.0  # root mean square; factor
-_POSSIBLE, _LIKELY, _CERTAIN = 0.35, 0.5, 0.75  # probabilities
-_PHRASE_PAUSE, _LEAST_LIKELY, _LEAST_CERTAIN = 12, 9, 3  # steps
+_POSSIBLE, _LIKELY, _CERTAIN = 0.35, 0.5, 0.9  # probabilities
+_PHRASE_PAUSE, _LEAST_LIKELY, _LEAST_CERTAIN = 12, 5, 10  # steps
+_HELD_NOTES = 0.22  # persistence of the harmonics, which is about 0.1 in speech
 
 
 def detect_voice(audio: Audio) -> Array:
@@ -31,10 +33,17 @@ def detect_voice(audio: Audio) -> Array:
     voiced = probabilities > _POSSIBLE
     for first, last in bridge(spans_of(voiced), _PHRASE_PAUSE):
         phrase = probabilities[first:last]
-        if (phrase > _LIKELY).sum() < _LEAST_LIKELY and (phrase > _CERTAIN).sum() < _LEAST_CERTAIN:
+        if (phrase > _CERTAIN).sum() >= _LEAST_CERTAIN:
+            continue
+        if (phrase > _LIKELY).sum() < _LEAST_LIKELY or _is_music(audio, first, last):
             voiced[first:last] = False
     spans: Array = np.minimum(spans_of(voiced) * _STEP // FRAME_SHIFT, count_frames(audio.samples))
     return spans
+
+
+def _is_music(audio: Audio, first: int, last: int) -> bool:
+    samples = audio.read(first * _STEP_SECONDS, min(last, first + _BLOCK) * _STEP_SECONDS)
+    return bool(persistence(power_spectrum(dither(samples)))[:, 1].mean() > _HELD_NOTES)
 
 
 def voice_probabilities(audio: Audio) -> Array:
@@ -47,7 +56,7 @@ def voice_probabilities(audio: Audio) -> Array:
     probabilities = np.zeros(-(-audio.samples // _STEP), np.float32)
     blank = np.zeros((1, 1, 128), np.float32)
     for first in range(0, len(probabilities), _BLOCK):
-        samples = audio.read(first * STEP_SECONDS, (first + _BLOCK + _RUN // 2) * STEP_SECONDS)
+        samples = audio.read(first * _STEP_SECONDS, (first + _BLOCK + _RUN // 2) * _STEP_SECONDS)
         samples -= samples.mean()
         samples *= _LEVEL / max(float(samples.std()), _LEVEL / _HIGHEST_GAIN)
         samples = np.pad(samples, (_CONTEXT, -len(samples) % _STEP))

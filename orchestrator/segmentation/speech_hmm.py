@@ -1,7 +1,6 @@
 """The speech/non-speech HMM of IBM's GALE system (Qin et al. 2006, section 2.2).
 
 Each class is a left-to-right chain of five states without skips, and all five share one mixture.
-The features are PLP, less the mean of the recording, with their first and second differences.
 """
 
 from __future__ import annotations
@@ -11,38 +10,29 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from scipy.ndimage import correlate1d, maximum_filter1d
+from scipy.ndimage import maximum_filter1d
 
 from orchestrator.acoustic.estimation import fit_mixture
 from orchestrator.acoustic.mixtures import Mixtures
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import Audio
-from orchestrator.frontend.cepstra import plp
-from orchestrator.frontend.spectrum import (
-    FRAME_RATE,
-    FRAME_SHIFT,
-    count_frames,
-    dither,
-    power_spectrum,
-)
+from orchestrator.frontend.spectrum import FRAME_RATE, FRAME_SHIFT, count_frames
 from orchestrator.jobs.store import Store
 from orchestrator.records import Array, Segment
 from orchestrator.segmentation.spans import blocks_of, bridge, read_frames, spans_of
+from orchestrator.segmentation.speech_features import recording_level, speech_features
 from orchestrator.segmentation.splitting import loudness
 
 _STATES = 5
-_GAUSSIANS = 128
-_SWITCH_COST = 25.0  # natural log; high, as neighbouring frames are far from independent
-_SPEECH_BONUS = 0.0  # a frame
-_MOST_EVIDENCE = 6.0  # a frame
-_SILENCE_DEPTH = 3.0  # of C0, which is about 40 dB
-_MEAN_BLOCKS = 12  # blocks, spread over a recording, that its mean is taken from
+_GAUSSIANS = 32
+_SWITCH_COST = 30.0  # natural log; high, as neighbouring frames are far from independent
+_MOST_EVIDENCE = 6.0  # that one frame can give
 _TRAINING_FRAMES = 3600 * FRAME_RATE  # of audio that is read
-_CLASS_FRAMES = 80_000  # that a mixture is fitted to
+_CLASS_FRAMES = 60_000  # that a mixture is fitted to
 _SPEECH_DEPTH, _PAUSE_DEPTH = 14.0, 32.0  # dB under the loudest frame nearby
-_SHORTEST_PAUSE = 20  # frames
-_ONSET = 3  # frames at either end of a phrase that are quiet, but speech
-_SILENCE = 10  # frames a block
+_SHORTEST_PAUSE, _SOFT_EDGE = 20, 3  # frames
+_PAUSE_STRIDE = 3  # pauses are many and much alike, and must not crowd out the music
+_SILENT_FRAMES = 10  # that are added for each block
 
 
 @dataclass(frozen=True)
@@ -52,17 +42,13 @@ class SpeechDetector:
 
     def detect(self, audio: Audio) -> Array:
         """The spans of speech."""
-        ratios = np.clip(self.likelihood_ratios(audio), -_MOST_EVIDENCE, _MOST_EVIDENCE)
-        return spans_of(decode_speech(ratios + np.float32(_SPEECH_BONUS), _SWITCH_COST))
-
-    def likelihood_ratios(self, audio: Audio) -> Array:
-        """(frames,) natural logs, of speech to non-speech."""
-        mean = _recording_mean(audio)
-        evidence = []
+        level = recording_level(audio)
+        blocks = []
         for block in blocks_of(audio):
-            features = _with_differences(_cepstra(audio, *block) - mean)
-            evidence.append((self.speech.score(features) - self.other.score(features))[:, 0])
-        return np.concatenate(evidence)
+            features = speech_features(read_frames(audio, *block), level)
+            blocks.append((self.speech.score(features) - self.other.score(features))[:, 0])
+        ratios = np.clip(np.hstack(blocks), -_MOST_EVIDENCE, _MOST_EVIDENCE)
+        return spans_of(decode_speech(ratios, _SWITCH_COST))
 
 
 @njit(cache=True, nogil=True)
@@ -101,22 +87,12 @@ def train_speech_detector(
 def fit_speech_detector(
     recordings: Sequence[tuple[Audio, Sequence[Segment]]], store: Store
 ) -> SpeechDetector:
-    """The job behind `train_speech_detector`. It reads an hour or so, however large the corpus."""
-    blocks = [
-        (index, block)
-        for index, (audio, _) in enumerate(recordings)
-        for block in blocks_of(audio)
-        if recordings[index][1]
-    ]
-    order = np.random.RandomState(0).permutation(len(blocks))
-    heard = np.cumsum([blocks[i][1][1] - blocks[i][1][0] for i in order])
-    chosen: dict[int, list[tuple[int, int]]] = {}
-    for i in sorted(order[heard <= _TRAINING_FRAMES]):
-        chosen.setdefault(blocks[i][0], []).append(blocks[i][1])
+    """The job behind `train_speech_detector`. It reads an hour at most, however large the corpus."""
+    chosen = _sample_blocks(recordings)
     examples = store.workers.map(
         lambda index: _examples(*recordings[index], chosen[index]), list(chosen), "Speech detector"
     )
-    if not sum(len(speech) for speech, _ in examples):
+    if not any(len(speech) for speech, _ in examples):
         raise CrosspassError(
             "The corpus has no speech to train the speech detector on. Check its segments' times."
         )
@@ -124,54 +100,55 @@ def fit_speech_detector(
     return SpeechDetector(*store.workers.map(_fit_class, [speech, other]))
 
 
+def _sample_blocks(
+    recordings: Sequence[tuple[Audio, Sequence[Segment]]],
+) -> dict[int, list[tuple[int, int]]]:
+    """Random blocks, by recording. Those far from any segment may be untranscribed speech."""
+    candidates = []
+    for index, (audio, segments) in enumerate(recordings):
+        inside = _inside(audio, segments)
+        candidates += [(index, a, b) for a, b in blocks_of(audio) if inside[a:b].any()]
+    blocks = np.random.RandomState(0).permutation(np.array(candidates, np.int64).reshape(-1, 3))
+    blocks = blocks[np.cumsum(blocks[:, 2] - blocks[:, 1]) <= _TRAINING_FRAMES]
+    chosen: dict[int, list[tuple[int, int]]] = {}
+    for index, first, last in sorted(blocks.tolist()):
+        chosen.setdefault(index, []).append((first, last))
+    return chosen
+
+
+def _inside(audio: Audio, segments: Sequence[Segment]) -> Array:
+    inside = np.zeros(count_frames(audio.samples), bool)
+    for segment in segments:
+        inside[round(segment.start * FRAME_RATE) : round(segment.end * FRAME_RATE)] = True
+    return inside
+
+
 def _examples(
     audio: Audio, segments: Sequence[Segment], blocks: Sequence[tuple[int, int]]
 ) -> tuple[Array, Array]:
     """The speech frames of some blocks of a recording, and the others."""
-    inside = np.zeros(count_frames(audio.samples), bool)
-    for segment in segments:
-        inside[round(segment.start * FRAME_RATE) : round(segment.end * FRAME_RATE)] = True
-    mean = _recording_mean(audio)
-    speech, other = [], []
+    transcribed, level = _inside(audio, segments), recording_level(audio)
+    # A corpus may have neither gaps nor pauses, but digital silence is never speech.
+    silence = np.zeros(_SILENT_FRAMES * FRAME_SHIFT * len(blocks), np.float32)
+    speech, other = [], [speech_features(silence, level)]
     for first, last in blocks:
-        features = _with_differences(_cepstra(audio, first, last) - mean)
-        level = loudness(read_frames(audio, first, last))
-        depth = maximum_filter1d(level, 3 * FRAME_RATE) - level
+        samples, inside = read_frames(audio, first, last), transcribed[first:last]
+        features, decibels = speech_features(samples, level), loudness(samples)
+        depth = maximum_filter1d(decibels, 3 * FRAME_RATE) - decibels
         # What lies between the two depths is left out: it may be soft speech, or a music bed.
-        speech.append(features[inside[first:last] & _phrases(depth < _SPEECH_DEPTH)])
-        other.append(features[~(inside[first:last] & _phrases(depth < _PAUSE_DEPTH))])
-    # A corpus may have neither gaps nor pauses; digital silence is never speech.
-    silence = plp(power_spectrum(dither(np.zeros(_SILENCE * FRAME_SHIFT * len(blocks)))))
-    return np.vstack(speech), np.vstack([*other, _with_differences(silence - mean)])
+        speech.append(features[inside & _phrases(depth < _SPEECH_DEPTH)])
+        pauses = features[inside & ~_phrases(depth < _PAUSE_DEPTH)]
+        other += [features[~inside], pauses[::_PAUSE_STRIDE]]
+    return np.vstack(speech), np.vstack(other)
 
 
 def _phrases(loud: Array) -> Array:
     """The loud frames, with the short dips between them and their soft edges."""
     spoken = np.zeros(len(loud), bool)
     for start, end in bridge(spans_of(loud), _SHORTEST_PAUSE):
-        spoken[max(start - _ONSET, 0) : end + _ONSET] = True
+        spoken[max(start - _SOFT_EDGE, 0) : end + _SOFT_EDGE] = True
     return spoken
 
 
 def _fit_class(frames: Array) -> Mixtures:
     return fit_mixture(frames[:: -(-len(frames) // _CLASS_FRAMES)].copy(), _GAUSSIANS)
-
-
-def _recording_mean(audio: Audio) -> Array:
-    """Of the frames that are not silent, so that long silences do not shift it."""
-    blocks = list(blocks_of(audio))
-    cepstra = np.vstack([_cepstra(audio, *b) for b in blocks[:: -(-len(blocks) // _MEAN_BLOCKS)]])
-    energy = cepstra[:, 0]
-    mean: Array = cepstra[energy >= np.quantile(energy, 0.99) - _SILENCE_DEPTH].mean(axis=0)
-    return mean
-
-
-def _cepstra(audio: Audio, first: int, last: int) -> Array:
-    return plp(power_spectrum(dither(read_frames(audio, first, last))))
-
-
-def _with_differences(cepstra: Array) -> Array:
-    deltas = correlate1d(cepstra, np.arange(-2, 3) / 10, axis=0, mode="nearest")
-    return np.hstack(
-        [cepstra, deltas, correlate1d(deltas, np.arange(-2, 3) / 10, 0, mode="nearest")]
-    )
