@@ -68,6 +68,6 @@ check-install: $(READY)
 
 # Versions that are locked already stay; ARGS=--upgrade renews them.
 lock: $(READY)
-	$(BIN)/uv pip compile --quiet --native-tls --extra dev --no-annotate \
+	$(BIN)/uv pip compile --quiet --system-certs --extra dev --no-annotate \
 	    --python-version 3.11 --python-platform x86_64-manylinux_2_28 \
 	    --custom-compile-command 'make lock' pyproject.toml -o requirements.lock $(ARGS)

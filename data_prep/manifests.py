@@ -91,7 +91,10 @@ def _fit(transcript: Transcript, path: Path, sound: Sound, notes: Notes) -> _Sho
     if not lines:
         raise CrosspassError(f"{transcript.path}: no segment of {path.stem} can be used.")
     ordered = sorted(lines.values(), key=lambda line: line.start)
-    return _Show(sound, transcript, ordered, [(a, b) for a, b in untranscribed if a < b])
+    # A mistyped end time must not hide the segments that follow from the scorer.
+    limits = [line.start for line in ordered] + [sound.duration]
+    spans = [(a, min([b, *(t for t in limits if t >= a)])) for a, b in untranscribed]
+    return _Show(sound, transcript, ordered, [(a, b) for a, b in spans if a < min(b, limits[-1])])
 
 
 def _fault(line: Line, end: float, file: str, sound: Sound) -> str:

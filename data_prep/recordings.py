@@ -71,13 +71,11 @@ def describe(path: Path, copies: Path, notes: Notes, decode: Decoder, decoded_ra
     try:
         with soundfile.SoundFile(os.fsencode(path)) as file:
             rate, samples, channels = file.samplerate, file.frames, file.channels
-            # A header may promise more than a file that is cut short can give.
-            tail = min(samples, 256)
-            file.seek(samples - tail)
-            whole = len(file.read(tail)) == tail
+            # libsndfile does not seek exactly in MP3.
+            usable = file.format != "MP3" and _is_whole(file)
     except soundfile.LibsndfileError:
-        whole = False
-    if not whole:
+        usable = False
+    if not usable:
         sound = _convert(path, copies, decode, decoded_rate)
         notes.repairs["recordings converted to FLAC"] += 1
         return sound
@@ -90,6 +88,13 @@ def describe(path: Path, copies: Path, notes: Notes, decode: Decoder, decoded_ra
             scratch.symlink_to(path.resolve())
         path = link
     return Sound({path.parent.resolve() / path.name: list(range(channels))}, rate, samples)
+
+
+def _is_whole(file: soundfile.SoundFile) -> bool:
+    """A header may promise more than a file that is cut short can give."""
+    tail = min(file.frames, 256)
+    file.seek(file.frames - tail)
+    return len(file.read(tail)) == tail
 
 
 def _convert(path: Path, copies: Path, decode: Decoder, rate: int) -> Sound:

@@ -30,7 +30,7 @@ pip_install() {
 
 # uv is many times faster, but does not read pip's settings, such as a site's own index.
 install() {
-    "$venv/bin/uv" pip install --quiet --native-tls --compile-bytecode -p "$venv/bin/python" "$@" || {
+    "$venv/bin/uv" pip install --quiet --system-certs --compile-bytecode -p "$venv/bin/python" "$@" || {
         echo "Trying pip instead." >&2
         pip_install "$@"
     }

@@ -111,7 +111,7 @@ def test_dirty_gale_data_is_mended_or_listed(source, prepare, tmp_path, capsys):
         row(4, 5, "广告", section="nontrans"),
         row(5, 6, "二", speaker="", channel=1),
         row(9, 10.005, "三"),
-        row(9.5, 60, "太晚"),
+        row(7, 60, "太晚"),
     ]
     (source / "a.qrtr.tdf").write_text(HEADER + "".join(rows), "utf-8")
     (source / "again.tdf").write_text(row(0, 1, "重复"), "utf-8")
@@ -133,7 +133,7 @@ def test_dirty_gale_data_is_mended_or_listed(source, prepare, tmp_path, capsys):
     assert "segments trimmed to the audio: 1" in summary
     assert "rejects     6" in summary
     ignored = [line.segment for line in read_reference(tmp_path / "out") if line.ignored]
-    assert ignored == [Segment(3, 4), Segment(4, 5), Segment(9.5, 60)]
+    assert ignored == [Segment(3, 4), Segment(4, 5), Segment(7, 9)]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
