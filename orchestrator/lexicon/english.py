@@ -73,7 +73,11 @@ _SUFFIXES = {
     "ful": "F AH L",
     "ment": "M AH N T",
     "able": "AH B AH L",
+    "ably": "AH B L IY",
     "ish": "IH SH",
+    "ship": "SH IH P",
+    "man": "M AH N",
+    "men": "M AH N",
     "'ll": "AH L",
 }
 _PREFIXES = {"un": "AH N", "re": "R IY", "dis": "D IH S", "mis": "M IH S", "over": "OW V ER"}
@@ -81,9 +85,11 @@ _BRITISH = (
     (re.compile(r"(?<=\w\w)our"), "or"),
     (re.compile(r"(?<=\w{3}[iy])s(?=e|ing|ation)"), "z"),
     (re.compile(r"(?<=\w\w[bt])re$"), "er"),
+    (re.compile(r"(?<=[ft]en)ce"), "se"),
     (re.compile(r"(?<=\w{3}e)ll(?=ed|ing|er|ous)"), "l"),
 )
-_SHORTEST_STEM = 3
+_SHORTEST_STEM = 3  # letters
+_SHORTEST_PART = 4  # of a compound
 
 
 @cache
@@ -102,6 +108,9 @@ def pronounce(
         for before, stem, suffix in _analyses(word):
             if variants := pronounce(stem, dictionary, depth):
                 return list(dict.fromkeys(before + _attach(v, suffix) for v in variants))
+    for cut in range(_SHORTEST_PART, len(word) - _SHORTEST_PART + 1):
+        if word[:cut] in dictionary and word[cut:] in dictionary:
+            return [dictionary[word[:cut]][0] + dictionary[word[cut:]][0]]
     return []
 
 
@@ -121,7 +130,7 @@ def _analyses(word: str) -> Iterator[tuple[Pronunciation, str, str]]:
 def _stems(base: str, suffix: str) -> Iterator[str]:
     """Undo the spelling rules: hoping is hope, hopping is hop, and tries is try."""
     if suffix.startswith("'"):
-        yield base
+        yield from (base, base + "e") if suffix == "'d" else (base,)
     if len(base) < _SHORTEST_STEM:
         return
     if base.endswith("i") and suffix != "s":

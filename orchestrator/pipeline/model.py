@@ -11,8 +11,8 @@ from orchestrator.acoustic.gmm_hmm import GmmHmm
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
 from orchestrator.formats.bundle import load_bundle, save_bundle
+from orchestrator.lexicon.language import Language
 from orchestrator.segmentation.speech_hmm import SpeechDetector
-from orchestrator.training.language import Language
 
 FORMAT = 1
 _DESCRIPTION = "model.json"

@@ -14,6 +14,7 @@ from orchestrator.formats.manifests import Recording, read_corpus
 from orchestrator.frontend.audio import Audio, load_audio
 from orchestrator.frontend.features import FeatureSettings
 from orchestrator.jobs.store import Store
+from orchestrator.lexicon.language import Language, transcript_words
 from orchestrator.pipeline.loading import trained_recogniser
 from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.recipe import Recipe, for_language
@@ -23,12 +24,7 @@ from orchestrator.settings import build
 from orchestrator.systems.base import Show
 from orchestrator.text.normalize import normalize
 from orchestrator.training.gmm import Alignments, GmmSettings, Phonetics, train_gmm
-from orchestrator.training.language import (
-    Language,
-    LanguageSettings,
-    build_language,
-    transcript_words,
-)
+from orchestrator.training.language import LanguageSettings, build_language
 from orchestrator.training.shards import Transcribed, make_shards
 
 log = logging.getLogger(__name__)

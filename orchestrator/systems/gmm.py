@@ -23,13 +23,13 @@ from orchestrator.frontend.segments import segment_features
 from orchestrator.frontend.spectrum import FRAME_RATE
 from orchestrator.jobs.fingerprint import fingerprint
 from orchestrator.jobs.store import Store
+from orchestrator.lexicon.language import Language, transcript_words
 from orchestrator.lm.ngram import NgramModel
 from orchestrator.records import Array, Segment, Token
 from orchestrator.settings import build
 from orchestrator.systems.base import Hypothesis, Pass, Show
 from orchestrator.systems.lattices import lattice_hypotheses
 from orchestrator.text.tokens import join_tokens
-from orchestrator.training.language import Language, transcript_words
 
 METHODS = ("fmllr",)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,13 @@ import numpy as np
 from orchestrator.errors import CrosspassError
 from orchestrator.jobs.fingerprint import fingerprint
 from orchestrator.jobs.store import Store
+from orchestrator.lexicon.language import (
+    Language,
+    Sentences,
+    fit_to_vocabulary,
+    group_tokens,
+    split_transcript,
+)
 from orchestrator.lexicon.lexicon import UNKNOWN, Lexicon, Pronunciation, make_lexicon
 from orchestrator.lexicon.vocabulary import WordSource, choose_words, open_word_source
 from orchestrator.lm.exchange import load_arpa, respell
@@ -23,16 +30,11 @@ from orchestrator.lm.ngram import SPECIAL_WORDS, UNK, NgramModel, encode
 from orchestrator.lm.pruning import prune
 from orchestrator.records import Array
 from orchestrator.text.documents import find_text_files, read_documents
-from orchestrator.text.normalize import normalize
 from orchestrator.text.sentences import spoken_sentences
-from orchestrator.text.wordseg import resplit, segment
 
 log = logging.getLogger(__name__)
 
-Sentences = list[list[str]]
-
-_MOST_SOURCES = 6  # files beyond this many share one model
-_HELD_OUT = 0.1  # share of the transcripts on which the sources' weights are fitted
+_HELD_OUT = 0.1  # share of the transcripts on which the mixture's weights are fitted
 # English speakers run sentences together, so the model must learn what follows a full stop.
 _UTTERANCE_WORDS = {"en": 30, "zh": 1}
 
@@ -67,16 +69,6 @@ class LanguageSettings:
         return fingerprint(dataclasses.asdict(self) | files)
 
 
-@dataclass(frozen=True)
-class Language:
-    """Both models have the same words, which but for "<s>" and "</s>" are the lexicon's."""
-
-    lang: str
-    lexicon: Lexicon
-    pruned: NgramModel  # for the decoding graph
-    full: NgramModel  # for rescoring
-
-
 def build_language(
     lang: str,
     transcripts: Sequence[str],
@@ -100,12 +92,6 @@ def build_language(
     return Language(lang, lexicon, pruned, full)
 
 
-def transcript_words(language: Language, transcripts: Sequence[str]) -> Sentences:
-    """Each transcript as words of the lexicon, with "<unk>" for the rest."""
-    sentences = [_transcript(text, language.lang) for text in transcripts]
-    return _fit(sentences, language.lexicon.pronunciations)
-
-
 def _file(settings: LanguageSettings, name: str) -> Path | None:
     value = getattr(settings, name)
     if value is None:
@@ -119,7 +105,7 @@ def _build_models(
     lang: str, transcripts: list[str], files: list[Path], settings: LanguageSettings
 ) -> tuple[Lexicon, NgramModel]:
     source = open_word_source(lang, _file(settings, "dictionary"), settings.encoding)
-    spoken = [words for text in transcripts if (words := _transcript(text, lang))]
+    spoken = [words for text in transcripts if (words := split_transcript(text, lang))]
     required = {word for words in spoken for word in words}
     if lang == "zh":
         required |= {character for word in required if not word.isascii() for character in word}
@@ -128,64 +114,36 @@ def _build_models(
             log.warning("The text is not used, because lm.arpa= gives the language model")
         entries, model = _adopt(arpa, source, lang, required, settings.encoding)
     else:
-        texts = _read_sources(files, lang, settings.encoding)
-        counts = Counter(word for text in texts for words in text for word in words)
+        written = _read_utterances(files, lang, settings.encoding)
+        counts = Counter(word for words in written for word in words)
         entries = choose_words(source, lang, required, counts, settings.vocabulary)
-        if not entries or not (spoken or texts):
+        if entries.keys().isdisjoint(required | counts.keys()):
             raise CrosspassError(
                 f"No word of the transcripts or text has a pronunciation. Is lang={lang} right?"
             )
         words = (*SPECIAL_WORDS, *entries)
-        spoken_words, *others = (_fit(text, entries) for text in (spoken, *texts))
-        model = _estimate_mixture(
-            spoken_words, others, words, settings.order, _prior(source, words)
-        )
-    _warn_of_unknown_words(_fit(spoken, entries), lang)
+        spoken, written = (fit_to_vocabulary(text, entries) for text in (spoken, written))
+        model = _estimate_mixture(spoken, written, words, settings.order, _prior(source, words))
+    _warn_of_unknown_words(fit_to_vocabulary(spoken, entries), lang)
     return make_lexicon(entries, source.classes), model
 
 
-def _words(tokens: list[str], lang: str) -> list[str]:
-    return segment(tokens) if lang == "zh" else tokens
-
-
-def _transcript(text: str, lang: str) -> list[str]:
-    parts = [_words(normalize(part, lang), lang) for part in text.split(UNKNOWN)]
-    return [word for part in parts for word in (UNKNOWN, *part)][1:]
-
-
-def _fit(sentences: Sentences, vocabulary: Container[str]) -> Sentences:
-    """Spell Chinese words outside the vocabulary with words inside it; the rest become "<unk>"."""
-    spellings = {
-        word: [part if part in vocabulary else UNKNOWN for part in resplit(word, vocabulary)]
-        for word in {word for words in sentences for word in words}
-    }
-    return [[part for word in words for part in spellings[word]] for words in sentences]
-
-
-def _read_sources(files: list[Path], lang: str, encoding: str | None) -> list[Sentences]:
-    """The utterances of each file, largest first, with the smallest files pooled."""
-    sources: list[Sentences] = []
+def _read_utterances(files: list[Path], lang: str, encoding: str | None) -> Sentences:
+    utterances: Sentences = []
     shared: dict[str, str] = {}  # one string in memory for all uses of a word
     for path in files:
-        utterances: Sentences = []
+        before = len(utterances)
         for document in read_documents([path], encoding):
             current: list[str] = []
             for tokens in spoken_sentences(document.text, lang):
                 if not current:
                     utterances.append(current)
-                current += [shared.setdefault(word, word) for word in _words(tokens, lang)]
+                current += [shared.setdefault(word, word) for word in group_tokens(tokens, lang)]
                 if len(current) >= _UTTERANCE_WORDS[lang]:
                     current = []
-        if utterances:
-            sources.append(utterances)
-        else:
+        if len(utterances) == before:
             log.warning("%s has no words", path)
-    if len(sources) > _MOST_SOURCES:
-        sources.sort(key=len, reverse=True)
-        total = sum(map(len, sources))
-        large = sum(len(source) > total / _MOST_SOURCES for source in sources)
-        sources[large:] = [[words for source in sources[large:] for words in source]]
-    return sources
+    return utterances
 
 
 def _prior(source: WordSource, words: Sequence[str]) -> Array:
@@ -195,23 +153,27 @@ def _prior(source: WordSource, words: Sequence[str]) -> Array:
 
 
 def _estimate_mixture(
-    spoken: Sentences, texts: list[Sentences], words: Sequence[str], order: int, prior: Array
+    spoken: Sentences, written: Sentences, words: Sequence[str], order: int, prior: Array
 ) -> NgramModel:
-    """One model a source, mixed with the weights that suit the end of the transcripts."""
+    """Mix a model of the transcripts with one of all the text, transcripts included."""
     ids = {word: index for index, word in enumerate(words)}
+    text = encode(written, ids)
 
-    def model_of(sentences: Sentences) -> NgramModel:
-        return estimate_encoded(encode(sentences, ids), words, order, prior=prior)
+    def pair(transcripts: Sentences, order: int) -> list[NgramModel]:
+        own = encode(transcripts, ids)
+        parts = (own, np.concatenate((own, text)))
+        return [estimate_encoded(part, words, order, prior=prior) for part in parts]
 
-    held = int(len(spoken) * _HELD_OUT)
-    if not texts or not held:
-        return model_of([sentence for text in (spoken, *texts) for sentence in text])
-    models = [model_of(text) for text in texts]
-    known = encode(spoken[-held:], ids) != UNK
-    trial = (model_of(spoken[:-held]), *models)
-    weights = fit_weights(np.stack([model.logprobs(spoken[-held:])[known] for model in trial]))
-    log.info("Weights of the transcripts and of each text: %s", np.round(weights, 2).tolist())
-    return interpolate([model_of(spoken), *models], weights.tolist())
+    held = spoken[len(spoken) - int(len(spoken) * _HELD_OUT) :]
+    if not written or not held:
+        return pair(spoken, order)[1]
+    # A prompt that several speakers read must not be on both sides.
+    repeated = set(map(tuple, held))
+    rest = [sentence for sentence in spoken if tuple(sentence) not in repeated]
+    logprobs = np.stack([model.logprobs(held) for model in pair(rest, min(order, 3))])
+    weights = fit_weights(logprobs[:, encode(held, ids) != UNK])
+    log.info("The transcripts' own model gets a weight of %.2f", weights[0])
+    return interpolate(pair(spoken, order), weights.tolist())
 
 
 def _adopt(
