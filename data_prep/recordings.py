@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -109,12 +110,18 @@ def _convert(path: Path, copies: Path, decode: Decoder, rate: int) -> Sound:
                 raise
             break
         target = copies.resolve() / f"{path.stem}.{channel}.flac"
-        with (
-            replacing(target) as scratch,
-            soundfile.SoundFile(os.fsencode(scratch), "w", rate, 1, format="FLAC") as file,
-        ):
-            for block in itertools.chain([first], blocks):
-                file.write((block * 32768).round().clip(-32768, 32767).astype("int16"))
-            samples = file.frames
+        samples = _write_flac(target, itertools.chain([first], blocks), rate)
         files[target] = [channel]
     return Sound(files, rate, samples)
+
+
+def _write_flac(path: Path, blocks: Iterator[Array], rate: int) -> int:
+    """Returns the number of samples. Python does the writing, so a full disk is an OSError."""
+    encoded = io.BytesIO()
+    with soundfile.SoundFile(encoded, "w", rate, 1, format="FLAC") as file:
+        for block in blocks:
+            file.write((block * 32768).round().clip(-32768, 32767).astype("int16"))
+        samples = file.frames
+    with replacing(path) as scratch:
+        scratch.write_bytes(encoded.getbuffer())
+    return samples
