@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import logging
+import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from orchestrator.lexicon.language import (
     group_tokens,
     split_transcript,
 )
-from orchestrator.lexicon.lexicon import UNKNOWN, Lexicon, Pronunciation, make_lexicon
+from orchestrator.lexicon.lexicon import UNKNOWN, Pronunciation, make_lexicon
 from orchestrator.lexicon.vocabulary import WordSource, choose_words, open_word_source
 from orchestrator.lm.exchange import load_arpa, respell
 from orchestrator.lm.kneser_ney import estimate_encoded
@@ -35,8 +36,6 @@ from orchestrator.text.sentences import spoken_sentences
 log = logging.getLogger(__name__)
 
 _HELD_OUT = 0.1  # share of the transcripts on which the mixture's weights are fitted
-# English speakers run sentences together, so the model must learn what follows a full stop.
-_UTTERANCE_WORDS = {"en": 30, "zh": 1}
 
 
 @dataclass(frozen=True)
@@ -79,17 +78,15 @@ def build_language(
     """`transcripts` are those of the training speech; `texts` are files or folders of raw text."""
     if lang not in ("zh", "en"):
         raise CrosspassError(f"lang={lang}: there is no lexicon for it. Use lang=zh or lang=en.")
-    whole = dataclasses.replace(settings, graph_order=1, graph_ngrams=0)
-    lexicon, full = store.run(_build_models, lang, list(transcripts), find_text_files(texts), whole)
-    pruned = store.run(prune, full, settings.graph_ngrams, settings.graph_order)
+    language = store.run(_build_language, lang, list(transcripts), find_text_files(texts), settings)
     log.info(
-        "Language: %d words, %d phones, %d n-grams, of which %d for the graph",
-        len(lexicon.pronunciations),
-        len(lexicon.phones),
-        len(full.word),
-        len(pruned.word),
+        "Language: %d words, %d phones, %d n-grams, and %d for the graph",
+        len(language.lexicon.pronunciations),
+        len(language.lexicon.phones),
+        len(language.full.word),
+        len(language.pruned.word),
     )
-    return Language(lang, lexicon, pruned, full)
+    return language
 
 
 def _file(settings: LanguageSettings, name: str) -> Path | None:
@@ -101,9 +98,9 @@ def _file(settings: LanguageSettings, name: str) -> Path | None:
     return path
 
 
-def _build_models(
+def _build_language(
     lang: str, transcripts: list[str], files: list[Path], settings: LanguageSettings
-) -> tuple[Lexicon, NgramModel]:
+) -> Language:
     source = open_word_source(lang, _file(settings, "dictionary"), settings.encoding)
     spoken = [words for text in transcripts if (words := split_transcript(text, lang))]
     required = {word for words in spoken for word in words}
@@ -112,9 +109,10 @@ def _build_models(
     if arpa := _file(settings, "arpa"):
         if files:
             log.warning("The text is not used, because lm.arpa= gives the language model")
-        entries, model = _adopt(arpa, source, lang, required, settings.encoding)
+        entries, full = _adopt(arpa, source, lang, required, settings.encoding)
+        pruned = prune(full, settings.graph_ngrams, settings.graph_order)
     else:
-        written = _read_utterances(files, lang, settings.encoding)
+        written = _read_sentences(files, lang, settings.encoding)
         counts = Counter(word for words in written for word in words)
         entries = choose_words(source, lang, required, counts, settings.vocabulary)
         if entries.keys().isdisjoint(required | counts.keys()):
@@ -123,27 +121,26 @@ def _build_models(
             )
         words = (*SPECIAL_WORDS, *entries)
         spoken, written = (fit_to_vocabulary(text, entries) for text in (spoken, written))
-        model = _estimate_mixture(spoken, written, words, settings.order, _prior(source, words))
+        mixture = _mixture_estimator(spoken, written, words, _prior(source, words))
+        # Kneser-Ney's lower orders are made for backing off, so the graph gets its own estimate.
+        pruned = prune(mixture(min(settings.graph_order, settings.order)), settings.graph_ngrams)
+        full = mixture(settings.order)
     _warn_of_unknown_words(fit_to_vocabulary(spoken, entries), lang)
-    return make_lexicon(entries, source.classes), model
+    return Language(lang, make_lexicon(entries, source.classes), pruned, full)
 
 
-def _read_utterances(files: list[Path], lang: str, encoding: str | None) -> Sentences:
-    utterances: Sentences = []
-    shared: dict[str, str] = {}  # one string in memory for all uses of a word
+def _read_sentences(files: list[Path], lang: str, encoding: str | None) -> Sentences:
+    sentences: Sentences = []
     for path in files:
-        before = len(utterances)
-        for document in read_documents([path], encoding):
-            current: list[str] = []
-            for tokens in spoken_sentences(document.text, lang):
-                if not current:
-                    utterances.append(current)
-                current += [shared.setdefault(word, word) for word in group_tokens(tokens, lang)]
-                if len(current) >= _UTTERANCE_WORDS[lang]:
-                    current = []
-        if len(utterances) == before:
+        before = len(sentences)
+        sentences += [
+            list(map(sys.intern, group_tokens(tokens, lang)))
+            for document in read_documents([path], encoding)
+            for tokens in spoken_sentences(document.text, lang)
+        ]
+        if len(sentences) == before:
             log.warning("%s has no words", path)
-    return utterances
+    return sentences
 
 
 def _prior(source: WordSource, words: Sequence[str]) -> Array:
@@ -152,10 +149,10 @@ def _prior(source: WordSource, words: Sequence[str]) -> Array:
     return general / (general.sum() or 1) + 1 / len(words)
 
 
-def _estimate_mixture(
-    spoken: Sentences, written: Sentences, words: Sequence[str], order: int, prior: Array
-) -> NgramModel:
-    """Mix a model of the transcripts with one of all the text, transcripts included."""
+def _mixture_estimator(
+    spoken: Sentences, written: Sentences, words: Sequence[str], prior: Array
+) -> Callable[[int], NgramModel]:
+    """For any order, a model of the transcripts mixed with one of the transcripts and the text."""
     ids = {word: index for index, word in enumerate(words)}
     text = encode(written, ids)
 
@@ -166,14 +163,15 @@ def _estimate_mixture(
 
     held = spoken[len(spoken) - int(len(spoken) * _HELD_OUT) :]
     if not written or not held:
-        return pair(spoken, order)[1]
+        whole = np.concatenate((encode(spoken, ids), text))
+        return lambda order: estimate_encoded(whole, words, order, prior=prior)
     # A prompt that several speakers read must not be on both sides.
     repeated = set(map(tuple, held))
     rest = [sentence for sentence in spoken if tuple(sentence) not in repeated]
-    logprobs = np.stack([model.logprobs(held) for model in pair(rest, min(order, 3))])
-    weights = fit_weights(logprobs[:, encode(held, ids) != UNK])
+    logprobs = np.stack([model.logprobs(held) for model in pair(rest, 3)])
+    weights = fit_weights(logprobs[:, encode(held, ids) != UNK]).tolist()
     log.info("The transcripts' own model gets a weight of %.2f", weights[0])
-    return interpolate(pair(spoken, order), weights.tolist())
+    return lambda order: interpolate(pair(spoken, order), weights)
 
 
 def _adopt(
