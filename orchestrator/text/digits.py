@@ -82,7 +82,9 @@ def _mandarin(tokens: Sequence[str]) -> Iterator[tuple[int, int, str]]:
         if len(whole) == 4 and text.startswith("年", end) and not _HAN_SCALES.keys() & set(whole):
             yield start, end + 1, "".join(str(_HAN_VALUES[digit]) for digit in whole) + "年"
             continue
-        scale = "" if match["decimals"] else whole[len(whole.rstrip("万亿")) :]
+        head = whole.rstrip("万亿")
+        in_full = match["decimals"] or match["percent"] or "万" in head or "亿" in head
+        scale = "" if in_full else whole[len(head) :]
         number = str(_total(whole.removesuffix(scale), _HAN_VALUES, _HAN_SCALES))
         after = text[end : end + 5]
         is_date = (

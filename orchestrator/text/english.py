@@ -114,6 +114,7 @@ _MONTH = "|".join(f"{month}|{month[:3]}\\.?" for month in MONTHS) + r"|Sept\.?"
 _NUMBER = re.compile(
     rf"(?P<currency>[$£€¥]) ?(?P<price>{_AMOUNT})"
     r"(?:[ -]?(?P<scale>(?i:thousand|million|billion|trillion|bn|k|m|b))\b)?"
+    r"(?P<up_to>[-–](?=[$£€¥]))?"
     r"|(?P<year>[12][0-9]{3})-(?P<mm>0[1-9]|1[0-2])-(?P<dd>[0-3][0-9])\b"
     rf"|\b(?P<month>{_MONTH}) (?P<day>[0-3]?[0-9])(?:st|nd|rd|th)?\b(?![.,:][0-9])"
     r"|(?P<hour>[0-2]?[0-9])(?::|\.(?=[0-9]{2} ?[ap]\.?m\b))(?P<minute>[0-5][0-9])(?![0-9])"
@@ -216,7 +217,8 @@ def _money(symbol: str, price: str, scale: str | None) -> str:
 
 def _read(match: re.Match[str]) -> str:
     if match["currency"]:
-        return _money(match["currency"], match["price"], match["scale"])
+        price = _money(match["currency"], match["price"], match["scale"])
+        return f"{price} to" if match["up_to"] else price
     if match["year"]:
         month, day = MONTHS[int(match["mm"]) - 1], ordinal(int(match["dd"]))
         return f"{month} {day} {year(int(match['year']))}"

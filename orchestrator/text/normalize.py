@@ -11,7 +11,8 @@ from orchestrator.text.script import to_simplified
 from orchestrator.text.tokens import HAN, has_han
 
 EVENT = re.compile(r"</?[A-Za-z_]+>|\[[A-Za-z_]+(?: [A-Za-z_]+)?\]")  # <unk>, [Music]
-_FRACTION = re.compile("(?<=[0-9])(?=[¼-¾⅐-⅞])")
+# NFKC would join these numbers: 2½, and a list such as 15，110.
+_BETWEEN_NUMBERS = re.compile("(?<=[0-9])(?:(?=[¼-¾⅐-⅞])|，(?=[0-9])(?!000))")
 _ASCII_WORD = re.compile(r"[a-z0-9]+(?:'[a-z0-9]+)*")
 _WORD = re.compile(f"[{HAN}]|[^ '{HAN}]+(?:'[^ '{HAN}]+)*")
 _MARKS = (("’", "'"), ("‘", "'"), ("ʼ", "'"), ("`", "'"), ("⁄", "/"), ("\xad", ""), ("〇", "零"))
@@ -26,7 +27,7 @@ def normalize(text: str, lang: str) -> list[str]:
     """
     known = lang in ("zh", "en")
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", _FRACTION.sub(" ", text.replace("´", "'")))
+        text = unicodedata.normalize("NFKC", _BETWEEN_NUMBERS.sub(" ", text.replace("´", "'")))
         for old, new in _MARKS:
             text = text.replace(old, new)
         if known and has_han(text):
