@@ -26,16 +26,24 @@ def renumber(labels: Array) -> Array:
 
 
 def agglomerate(
-    statistics: Array, distance: Distance, *, fewest: int = 1, most: int | None = None
+    statistics: Array,
+    distance: Distance,
+    *,
+    fewest: int = 1,
+    most: int | None = None,
+    margin: Callable[[int], float] = lambda clusters: 0.0,
 ) -> Array:
-    """Merge the closest pair while it is alike, or while there are over `most`. Returns labels."""
+    """Merge the closest pair while it is alike, or while there are over `most`. Returns labels.
+
+    `margin` is added to the distance, and depends on how many clusters are left.
+    """
     sums, labels = statistics.copy(), np.arange(len(statistics))
     distances = np.full((len(sums), len(sums)), np.inf)
     for i in range(1, len(sums)):
         distances[i, :i] = distances[:i, i] = distance(sums[i], sums[:i])
     for count in range(len(sums), fewest, -1):
         kept, gone = divmod(int(distances.argmin()), len(sums))
-        if distances[kept, gone] >= 0 and count <= (most or count):
+        if distances[kept, gone] + margin(count) >= 0 and count <= (most or count):
             break
         sums[kept] += sums[gone]
         labels[labels == gone] = kept
@@ -47,7 +55,7 @@ def agglomerate(
 
 
 def merge_neighbours(statistics: Array, distance: Distance, bias: Array, fewest: int = 1) -> Array:
-    """As `agglomerate`, but among neighbours only; `bias` is added to the distance at each joint."""
+    """As `agglomerate`, among neighbours only. `bias` is added to the distance at each joint."""
     sums, starts = list(statistics), list(range(len(statistics)))
 
     def across(joint: int) -> float:

@@ -20,7 +20,7 @@ from orchestrator.segmentation.speech_hmm import SpeechDetector
 from orchestrator.segmentation.splitting import loudness, split_spans
 from orchestrator.segmentation.turns import cluster_turns, piece_moments, resegment
 from orchestrator.segmentation.voice_features import VoiceFrames, read_voice_frames
-from orchestrator.segmentation.voices import Background, voice_distance
+from orchestrator.segmentation.voices import Background, crowding, voice_distance
 
 _SHORTEST_RECORDING = 0.1  # seconds
 _LONGEST_PIECE = 250  # frames that are taken to hold one speaker
@@ -75,14 +75,17 @@ def label_speakers(audio: Audio, pieces: Array, decibels: Array, speakers: int |
     background = Background.fit(
         np.vstack([frames_of(chapter).normalised[::stride].copy() for chapter in range(count)])
     )
-    labels, gaussians, profiles = [], [], []
+    labels, gaussians, profiles, clusters = [], [], [], 0
     for chapter in range(count):
         moments = moments_of(chapter)
         own = cluster_turns(moments, pauses_between(chapters[chapter]), speakers or 1)
-        labels.append(own + sum(map(len, profiles)))
+        labels.append(own + clusters)
+        clusters += own.max() + 1
         gaussians.append(pool(moments, own))
         profiles.append(background.profiles(frames_of(chapter), own))
-    voices = agglomerate(np.vstack(profiles), voice_distance, fewest=speakers or 1, most=speakers)
+    voices = agglomerate(
+        np.vstack(profiles), voice_distance, fewest=speakers or 1, most=speakers, margin=crowding
+    )
     found: Array = voices[np.hstack(labels)]
     models = pool(np.vstack(gaussians), voices)
     moved = np.hstack(

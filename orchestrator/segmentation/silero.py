@@ -12,10 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import SAMPLE_RATE, Audio
-from orchestrator.frontend.spectrum import FRAME_SHIFT, count_frames, dither, power_spectrum
+from orchestrator.frontend.spectrum import FRAME_SHIFT, count_frames
 from orchestrator.records import Array
 from orchestrator.segmentation.spans import bridge, spans_of
-from orchestrator.segmentation.speech_features import persistence
+from orchestrator.segmentation.speech_features import is_background
 
 _STEP, _CONTEXT = 512, 64  # samples that the network takes at a time, and before those
 _STEP_SECONDS = _STEP / SAMPLE_RATE
@@ -23,27 +23,30 @@ _RUN = 128  # steps that the network hears before its memory is cleared
 _BLOCK = 8 * _RUN  # steps that are read, and brought to one level, together
 _LEVEL, _HIGHEST_GAIN = 0.025, 100.0  # root mean square; factor
 _POSSIBLE, _LIKELY, _CERTAIN = 0.35, 0.5, 0.9  # probabilities
-_PHRASE_PAUSE, _LEAST_LIKELY, _LEAST_CERTAIN = 12, 5, 10  # steps
-_HELD_NOTES = 0.22  # persistence of the harmonics, which is about 0.1 in speech
+_PHRASE_PAUSE, _LEAST_LIKELY, _LEAST_CERTAIN = 12, 10, 10  # steps
+_HESITATION = 125  # steps between convincing phrases within which a faint one is believed
 
 
 def detect_voice(audio: Audio) -> Array:
     """The spans of speech: whatever may be a voice, in a phrase that is convincing as a whole."""
     probabilities = voice_probabilities(audio)
-    voiced = probabilities > _POSSIBLE
-    for first, last in bridge(spans_of(voiced), _PHRASE_PAUSE):
-        phrase = probabilities[first:last]
-        if (phrase > _CERTAIN).sum() >= _LEAST_CERTAIN:
-            continue
-        if (phrase > _LIKELY).sum() < _LEAST_LIKELY or _is_music(audio, first, last):
-            voiced[first:last] = False
+    possible = probabilities > _POSSIBLE
+    phrases = bridge(spans_of(possible), _PHRASE_PAUSE)
+    convincing = [_is_convincing(audio, probabilities, first, last) for first, last in phrases]
+    voiced = np.zeros_like(possible)
+    for first, last in bridge(phrases[np.array(convincing, bool)], _HESITATION):
+        voiced[first:last] = possible[first:last]
     spans: Array = np.minimum(spans_of(voiced) * _STEP // FRAME_SHIFT, count_frames(audio.samples))
     return spans
 
 
-def _is_music(audio: Audio, first: int, last: int) -> bool:
-    samples = audio.read(first * _STEP_SECONDS, min(last, first + _BLOCK) * _STEP_SECONDS)
-    return bool(persistence(power_spectrum(dither(samples)))[:, 1].mean() > _HELD_NOTES)
+def _is_convincing(audio: Audio, probabilities: Array, first: int, last: int) -> bool:
+    phrase = probabilities[first:last]
+    if (phrase > _CERTAIN).sum() >= _LEAST_CERTAIN:
+        return True
+    if (phrase > _LIKELY).sum() < _LEAST_LIKELY and phrase.max() < _CERTAIN:
+        return False
+    return not is_background(audio, first * _STEP // FRAME_SHIFT, last * _STEP // FRAME_SHIFT)
 
 
 def voice_probabilities(audio: Audio) -> Array:

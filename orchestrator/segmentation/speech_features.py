@@ -12,14 +12,18 @@ from scipy.ndimage import correlate1d, uniform_filter1d
 from orchestrator.frontend.audio import Audio
 from orchestrator.frontend.cepstra import plp
 from orchestrator.frontend.pitch import pitch_features
-from orchestrator.frontend.spectrum import dither, power_spectrum
+from orchestrator.frontend.spectrum import count_frames, dither, power_spectrum
 from orchestrator.records import Array
 from orchestrator.segmentation.spans import blocks_of, read_frames
+from orchestrator.segmentation.splitting import loudness
 
 _LEVEL_BLOCKS = 12  # spread over a recording
 _SILENCE_DEPTH = 3.0  # of C0, which is about 40 dB
 _HARMONIC_BINS = slice(2, 98)  # 60 Hz to 3 kHz
 _PERSISTENCE_LAGS = (2, 5)  # frames before and after
+_HELD_NOTES = 0.22  # persistence at the longer lag, which is about 0.1 in speech
+_STEADY = 1.0  # dB by which the loudness of a noise may vary
+_LONGEST_EXCERPT = 3000  # frames
 
 
 def recording_level(audio: Audio) -> float:
@@ -41,7 +45,7 @@ def speech_features(samples: Array, level: float) -> Array:
 
 
 def persistence(power: Array) -> Array:
-    """(frames, 2): how alike the harmonics are before and after a frame. Notes hold; voices glide."""
+    """(frames, 2): how alike the harmonics before and after are. Notes hold; voices glide."""
     ripple = np.log1p(power[:, _HARMONIC_BINS])
     ripple -= uniform_filter1d(ripple, 9, axis=1)
     ripple /= np.linalg.norm(ripple, axis=1, keepdims=True) + 1e-6
@@ -51,6 +55,14 @@ def persistence(power: Array) -> Array:
         likeness = np.einsum("tb,tb->t", padded[: -2 * lag], padded[2 * lag :])
         columns.append(uniform_filter1d(likeness, 5))
     return np.column_stack(columns)
+
+
+def is_background(audio: Audio, first: int, last: int) -> bool:
+    """Whether a span holds notes or is a steady noise. It settles what a detector is unsure of."""
+    samples = read_frames(audio, first, min(last, first + _LONGEST_EXCERPT))
+    if not count_frames(len(samples)) or uniform_filter1d(loudness(samples), 5).std() < _STEADY:
+        return True
+    return bool(persistence(power_spectrum(dither(samples)))[:, -1].mean() > _HELD_NOTES)
 
 
 def _differences(features: Array) -> Array:

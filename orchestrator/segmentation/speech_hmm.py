@@ -20,13 +20,18 @@ from orchestrator.frontend.spectrum import FRAME_RATE, FRAME_SHIFT, count_frames
 from orchestrator.jobs.store import Store
 from orchestrator.records import Array, Segment
 from orchestrator.segmentation.spans import blocks_of, bridge, read_frames, spans_of
-from orchestrator.segmentation.speech_features import recording_level, speech_features
+from orchestrator.segmentation.speech_features import (
+    is_background,
+    recording_level,
+    speech_features,
+)
 from orchestrator.segmentation.splitting import loudness
 
 _STATES = 5
 _GAUSSIANS = 32
 _SWITCH_COST = 30.0  # natural log; high, as neighbouring frames are far from independent
 _MOST_EVIDENCE = 6.0  # that one frame can give
+_PHRASE_PAUSE, _CONVINCING = 40, 1.7  # frames; a phrase's mean evidence
 _TRAINING_FRAMES = 3600 * FRAME_RATE  # of audio that is read
 _CLASS_FRAMES = 60_000  # that a mixture is fitted to
 _SPEECH_DEPTH, _PAUSE_DEPTH = 14.0, 32.0  # dB under the loudest frame nearby
@@ -48,7 +53,11 @@ class SpeechDetector:
             features = speech_features(read_frames(audio, *block), level)
             blocks.append((self.speech.score(features) - self.other.score(features))[:, 0])
         ratios = np.clip(np.hstack(blocks), -_MOST_EVIDENCE, _MOST_EVIDENCE)
-        return spans_of(decode_speech(ratios, _SWITCH_COST))
+        speech = decode_speech(ratios, _SWITCH_COST)
+        for first, last in bridge(spans_of(speech), _PHRASE_PAUSE):
+            if ratios[first:last].mean() < _CONVINCING and is_background(audio, first, last):
+                speech[first:last] = False
+        return spans_of(speech)
 
 
 @njit(cache=True, nogil=True)
@@ -87,7 +96,7 @@ def train_speech_detector(
 def fit_speech_detector(
     recordings: Sequence[tuple[Audio, Sequence[Segment]]], store: Store
 ) -> SpeechDetector:
-    """The job behind `train_speech_detector`. It reads an hour at most, however large the corpus."""
+    """The job behind `train_speech_detector`. It learns from an hour of audio at most."""
     chosen = _sample_blocks(recordings)
     examples = store.workers.map(
         lambda index: _examples(*recordings[index], chosen[index]), list(chosen), "Speech detector"

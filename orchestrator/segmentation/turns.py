@@ -35,7 +35,7 @@ def delta_bic(one: Array, others: Array, penalty: float) -> Array:
 
 
 def cluster_turns(moments: Array, pauses: Array, fewest: int) -> Array:
-    """Label consecutive pieces so that a label is one speaker, though a speaker may have several."""
+    """Label consecutive pieces. A label is one speaker, though a speaker may have several."""
     bias = _JOINT_BIAS[np.digitize(pauses, _PAUSE_CLASSES)]
     turns = merge_neighbours(moments, partial(delta_bic, penalty=_CHANGE_PENALTY), bias, fewest)
     distance = partial(delta_bic, penalty=_CLUSTER_PENALTY)

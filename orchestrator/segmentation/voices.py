@@ -6,6 +6,7 @@ A small mixture, fitted to the recording itself, sorts frames into broad sounds.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +19,11 @@ from orchestrator.segmentation.voice_features import VoiceFrames
 _SOUNDS = 16
 _RELEVANCE = 8.0  # frames; of MAP adaptation
 _FRAMES_PER_DRAW = 5.5  # successive frames that tell as much as one independent one
-_PITCH_WEIGHT, _CHANNEL_WEIGHT = 5.0, 0.04
-_RATIO_WEIGHT, _CLOSE_RATIO = 2.0, -0.2
-_THRESHOLD = 1.55
+_PITCH_WEIGHT, _CHANNEL_WEIGHT = 5.0, 0.08
+_RATIO_WEIGHT, _CLOSE_RATIO, _MOST_CLOSENESS = 2.0, -0.2, 0.3
+_OCTAVE_ERROR = 0.05  # what an octave counts for, as the tracker may be an octave out
+_THRESHOLD = 1.9
+_FEW_VOICES, _CROWDING = 8, 0.7
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Background:
     @classmethod
     def fit(cls, normalised: Array) -> Background:
         sounds = fit_mixture(normalised, _SOUNDS, iterations=5)
-        offsets = normalised - _posteriors(sounds, normalised) @ sounds.means
+        offsets: Array = normalised - _posteriors(sounds, normalised) @ sounds.means
         covariance = offsets.T @ offsets / len(offsets) + 1e-3 * np.eye(offsets.shape[1])
         return cls(sounds, np.linalg.inv(np.linalg.cholesky(covariance)).T.astype(np.float32))
 
@@ -60,10 +63,12 @@ def voice_distance(one: Array, others: Array) -> Array:
     """Under 0 where two profiles are taken for one speaker."""
     channel = ((_means(one[-2]) - _means(others[:, -2])) ** 2).sum(axis=-1)
     pitch = abs(_means(one[-1])[0] - _means(others[:, -1])[:, 0])
+    pitch = np.minimum(pitch, abs(pitch - np.log(2)) + _OCTAVE_ERROR)
     pitch *= (one[-1, -1] > 0) & (others[:, -1, -1] > 0)
-    # The ratio is relative to the other voices in the recording. With no others it is low even
-    # for one speaker, so it may argue for a merger but never against one.
-    closeness = np.maximum(cross_likelihood_ratio(one[:-2], others[:, :-2]) - _CLOSE_RATIO, 0)
+    # The ratio is relative to the other voices in the recording: low even for one speaker where
+    # there are no others, high even for two in a crowd. So its say is bounded on both sides.
+    ratio = cross_likelihood_ratio(one[:-2], others[:, :-2])
+    closeness = np.clip(ratio - _CLOSE_RATIO, 0, _MOST_CLOSENESS)
     distance: Array = (
         sound_distance(one[:-2], others[:, :-2])
         + _PITCH_WEIGHT * pitch
@@ -72,6 +77,11 @@ def voice_distance(one: Array, others: Array) -> Array:
         - _THRESHOLD
     )
     return distance
+
+
+def crowding(clusters: int) -> float:
+    """How much closer a pair must be among so many clusters, as some will be close by chance."""
+    return _CROWDING * math.log(max(clusters / _FEW_VOICES, 1))
 
 
 def sound_distance(one: Array, others: Array) -> Array:
@@ -89,7 +99,7 @@ def sound_distance(one: Array, others: Array) -> Array:
 
 
 def cross_likelihood_ratio(one: Array, others: Array) -> Array:
-    """How much better than the background each cluster's MAP-adapted means fit the other's frames."""
+    """The gain over the background of each one's MAP-adapted means on the other's frames."""
 
     def gain(heard: Array, adapted: Array) -> Array:
         shifts = adapted[..., :-1] / (adapted[..., -1:] + _RELEVANCE)
