@@ -52,6 +52,11 @@ def test_wrapped_lines_are_joined_but_short_lines_are_not():
     assert [len(tokens) for tokens in spoken_sentences(text, "en")] == [2, 14, 1, 1]
 
 
+def test_what_nobody_says_is_dropped():
+    text = "\x1b[32mSalt&nbsp;&amp; <b>pepper</b> (Applause.)"
+    assert spoken_sentences(text, "en") == [["salt", "and", "pepper"]]
+
+
 def test_word_segmentation():
     assert segment([*"我们在北京用", "iphone", *"打电话"]) == [
         "我们",

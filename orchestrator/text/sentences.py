@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import re
 from collections.abc import Iterator
 
@@ -17,7 +18,7 @@ _LAST_WORD = re.compile(r"[A-Za-z]+$")
 _ABBREVIATIONS = {*english.TITLES, *map(str.lower, english.RANKS)} - {"etc", "ok"}
 # A line that fills the page and breaks off in mid-sentence was wrapped by an editor.
 _WRAPPED = re.compile(r"(?m)^(.{55,99}[a-z,;]) ?\n(?=[A-Za-z])")
-_REACTION = re.compile(r"\((?:[Aa]pplause|[Ll]aughter)\.?\)")
+_UNSPOKEN = re.compile(r"\((?:[Aa]pplause|[Ll]aughter)\.?\)|\x1b\[[0-9;]*m")  # and colour codes
 
 
 def split_sentences(text: str) -> Iterator[str]:
@@ -39,7 +40,7 @@ def split_sentences(text: str) -> Iterator[str]:
 
 def spoken_sentences(text: str, lang: str) -> list[list[str]]:
     """The normalised tokens of each sentence that has any."""
-    sentences = split_sentences(_REACTION.sub(" ", text))
+    sentences = split_sentences(_UNSPOKEN.sub(" ", html.unescape(text)))
     return [tokens for sentence in sentences if (tokens := normalize(sentence, lang))]
 
 

@@ -119,9 +119,9 @@ def _build_language(
             raise CrosspassError(
                 f"No word of the transcripts or text has a pronunciation. Is lang={lang} right?"
             )
-        words = (*SPECIAL_WORDS, *entries)
+        vocabulary = (*SPECIAL_WORDS, *entries)
         spoken, written = (fit_to_vocabulary(text, entries) for text in (spoken, written))
-        mixture = _mixture_estimator(spoken, written, words, _prior(source, words))
+        mixture = _mixture_estimator(spoken, written, vocabulary, _prior(source, vocabulary))
         # Kneser-Ney's lower orders are made for backing off, so the graph gets its own estimate.
         pruned = prune(mixture(min(settings.graph_order, settings.order)), settings.graph_ngrams)
         full = mixture(settings.order)
