@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from orchestrator.errors import CrosspassError
-from orchestrator.formats.atomic import write_text
 from orchestrator.text.encoding import read_text
 
 _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
@@ -34,12 +32,3 @@ def read_dictionary(path: Path, encoding: str | None = None) -> dict[str, list[t
     if not entries:
         raise CrosspassError(f"{path}: no words. Write a word and its phones on each line.")
     return entries
-
-
-def write_dictionary(path: Path, entries: Mapping[str, Sequence[Sequence[str]]]) -> None:
-    lines = [
-        f"{word}{f'({number})' if number > 1 else ''} {' '.join(phones)}\n"
-        for word, variants in entries.items()
-        for number, phones in enumerate(variants, 1)
-    ]
-    write_text(path, "".join(lines))
