@@ -1,5 +1,7 @@
 """The Makefile, the lock file and the evaluation script."""
 
+import ast
+import importlib.metadata
 import importlib.util
 import json
 import os
@@ -69,6 +71,22 @@ def test_the_lock_satisfies_the_project_and_holds_only_versions():
         Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]
     ):
         assert locked[canonicalize_name(wanted.name)] in wanted.specifier
+
+
+def test_the_product_imports_only_what_it_declares():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = {canonicalize_name(Requirement(line).name) for line in project["dependencies"]}
+    own = {"orchestrator", "data_prep"}
+    imported = set()
+    for path in (path for package in own for path in (ROOT / package).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module] if hasattr(node, "module") else [a.name for a in node.names]
+                imported.update(name.partition(".")[0] for name in names)
+    owners = importlib.metadata.packages_distributions()
+    # k2 may be named for its types; load_k2 installs it.
+    for module in imported - own - {"k2"} - sys.stdlib_module_names:
+        assert declared & {canonicalize_name(name) for name in owners[module]}, module
 
 
 def test_eval_without_data_says_what_to_download(run_eval, monkeypatch, capsys):
