@@ -1,0 +1,67 @@
+"""Loading the systems that need no training, from their entries in a recipe."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from orchestrator.errors import CrosspassError
+from orchestrator.frontend.audio import Audio
+from orchestrator.jobs.store import Store
+from orchestrator.records import Segment
+from orchestrator.settings import build
+from orchestrator.systems.base import System
+from orchestrator.systems.whisper import WhisperSystem
+from orchestrator.systems.whisper_model import WhisperModel
+
+_DEVICES = ("auto", "cpu", "cuda")
+
+
+@dataclass(frozen=True)
+class SystemSettings:
+    kind: str = ""
+    checkpoint: str = ""  # a hub name or a folder
+
+
+def load_system(
+    settings: Mapping[str, Any],
+    lang: str,
+    text: Sequence[Path],
+    hotwords: Sequence[str],
+    device: str,
+    store: Store,
+) -> System:
+    entry = _entry(settings, device)
+    if entry.kind == "whisper":
+        model = WhisperModel(entry.checkpoint, device, store.workers.count)
+        model.check_language(lang)
+        return WhisperSystem(model)
+    raise CrosspassError(f"kind={entry.kind}: no such system. Use whisper, ctc or homophones.")
+
+
+def detect_language(
+    systems: Mapping[str, Mapping[str, Any]],
+    audio: Audio,
+    segments: Sequence[Segment],
+    device: str,
+    store: Store,
+) -> str:
+    """Ask the first Whisper among a recipe's `systems`."""
+    for settings in systems.values():
+        if (entry := _entry(settings, device)).kind == "whisper":
+            model = WhisperModel(entry.checkpoint, device, store.workers.count)
+            return WhisperSystem(model).detect_language(audio, segments, store)
+    raise CrosspassError("the recipe has no Whisper system to detect the language. Give lang=.")
+
+
+def _entry(settings: Mapping[str, Any], device: str) -> SystemSettings:
+    if device not in _DEVICES:
+        raise CrosspassError(f"device={device} is unknown. Use auto, cpu or cuda.")
+    entry = build(SystemSettings, settings, "the recipe's systems")
+    if entry.kind in ("whisper", "ctc") and not entry.checkpoint:
+        raise CrosspassError(
+            f"kind={entry.kind}: give the system a checkpoint, a name or a folder."
+        )
+    return entry
