@@ -15,8 +15,8 @@ from scipy.ndimage import maximum_filter1d
 from orchestrator.acoustic.estimation import fit_mixture
 from orchestrator.acoustic.mixtures import Mixtures
 from orchestrator.errors import CrosspassError
-from orchestrator.frontend.audio import Audio
-from orchestrator.frontend.spectrum import FRAME_RATE, FRAME_SHIFT, count_frames
+from orchestrator.frontend.audio import SAMPLE_RATE, Audio
+from orchestrator.frontend.spectrum import FRAME_RATE, count_frames
 from orchestrator.jobs.store import Store
 from orchestrator.records import Array, Segment
 from orchestrator.segmentation.spans import blocks_of, bridge, read_frames, spans_of
@@ -37,7 +37,7 @@ _CLASS_FRAMES = 60_000  # that a mixture is fitted to
 _SPEECH_DEPTH, _PAUSE_DEPTH = 14.0, 32.0  # dB under the loudest frame nearby
 _SHORTEST_PAUSE, _SOFT_EDGE = 20, 3  # frames
 _PAUSE_STRIDE = 3  # pauses are many and much alike, and must not crowd out the music
-_SILENT_FRAMES = 10  # that are added for each block
+_DIGITAL_SILENCE = -95.0  # dB of full scale
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,11 @@ class SpeechDetector:
         level = recording_level(audio)
         blocks = []
         for block in blocks_of(audio):
-            features = speech_features(read_frames(audio, *block), level)
-            blocks.append((self.speech.score(features) - self.other.score(features))[:, 0])
+            samples = read_frames(audio, *block)
+            features = speech_features(samples, level)
+            evidence = (self.speech.score(features) - self.other.score(features))[:, 0]
+            evidence[loudness(samples) < _DIGITAL_SILENCE] = -_MOST_EVIDENCE
+            blocks.append(evidence)
         ratios = np.clip(np.hstack(blocks), -_MOST_EVIDENCE, _MOST_EVIDENCE)
         speech = decode_speech(ratios, _SWITCH_COST)
         for first, last in bridge(spans_of(speech), _PHRASE_PAUSE):
@@ -106,6 +109,9 @@ def fit_speech_detector(
             "The corpus has no speech to train the speech detector on. Check its segments' times."
         )
     speech, other = (np.vstack(frames) for frames in zip(*examples, strict=True))
+    # A corpus may have neither gaps nor pauses; dithered silence stands in for steady noise.
+    level = recording_level(recordings[min(chosen)][0])
+    other = np.vstack([other, speech_features(np.zeros(3 * SAMPLE_RATE, np.float32), level)])
     return SpeechDetector(*store.workers.map(_fit_class, [speech, other]))
 
 
@@ -137,9 +143,7 @@ def _examples(
 ) -> tuple[Array, Array]:
     """The speech frames of some blocks of a recording, and the others."""
     transcribed, level = _inside(audio, segments), recording_level(audio)
-    # A corpus may have neither gaps nor pauses, but digital silence is never speech.
-    silence = np.zeros(_SILENT_FRAMES * FRAME_SHIFT * len(blocks), np.float32)
-    speech, other = [], [speech_features(silence, level)]
+    speech, other = [], []
     for first, last in blocks:
         samples, inside = read_frames(audio, first, last), transcribed[first:last]
         features, decibels = speech_features(samples, level), loudness(samples)
