@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 def build(kind: type[T], values: Mapping[str, Any], where: str) -> T:
-    """Fill the dataclass `kind`. A value must be of its default's type; a null leaves the default."""
+    """Fill the dataclass `kind`. A value must have its default's type; null leaves the default."""
     fields = {field.name: field for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
     checked = {}
     for name, value in values.items():

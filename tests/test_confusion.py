@@ -80,7 +80,9 @@ def test_pruning_keeps_the_arcs_of_paths_within_the_beam():
     scores = lattice.scores(1.0)
     best = max(scores[path].sum() for path in paths(lattice))
     wanted = {arc for path in paths(lattice) if scores[path].sum() > best - 0.7 for arc in path}
-    assert lattice.pruned(scores, 0.7).acoustic.tolist() == lattice.acoustic[sorted(wanted)].tolist()
+    assert (
+        lattice.pruned(scores, 0.7).acoustic.tolist() == lattice.acoustic[sorted(wanted)].tolist()
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -100,11 +102,19 @@ def test_the_consensus_can_be_a_sentence_that_no_path_has():
     tokens = from_nbest(
         [([Token(w, i, i + 1) for i, w in enumerate(s.split())], math.log(p)) for s, p in entries]
     ).best()
-    assert [(t.text, t.start, round(t.confidence, 3)) for t in tokens] == [("a", 0, 0.4), ("c", 1, 0.6)]
+    assert [(t.text, t.start, round(t.confidence, 3)) for t in tokens] == [
+        ("a", 0, 0.4),
+        ("c", 1, 0.6),
+    ]
 
 
 def test_chinese_words_compete_by_character():
-    arcs = [(0, 2, "北京", math.log(0.4)), (0, 1, "北", math.log(0.6)), (1, 2, "经", 0), (2, 3, "", 0)]
+    arcs = [
+        (0, 2, "北京", math.log(0.4)),
+        (0, 1, "北", math.log(0.6)),
+        (1, 2, "经", 0),
+        (2, 3, "", 0),
+    ]
     first, second = from_lattice(lattice_of(arcs), 1.0).slots
     assert (first.start, first.end, first.posteriors) == (0, 1, {"北": 1.0})
     assert second.posteriors == pytest.approx({"京": 0.4, "经": 0.6})

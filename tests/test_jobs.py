@@ -43,7 +43,9 @@ def test_an_interrupted_job_leaves_nothing(store):
     assert not list(store.root.rglob("*.npz"))
 
 
-@pytest.mark.parametrize("damage", [lambda b: b[:40], lambda b: b"", lambda b: b[:999] + b"x" + b[1000:]])
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[:40], lambda b: b"", lambda b: b[:999] + b"x" + b[1000:]]
+)
 def test_a_damaged_result_is_computed_again(store, damage):
     store.run(doubled, np.arange(900))
     (path,) = store.root.rglob("*.npz")
@@ -58,13 +60,26 @@ def test_files_count_by_content(tmp_path):
 
 
 def test_different_values_have_different_fingerprints():
-    values = [1, "1", 1.0, [1], [[1]], [1, [2]], [[1], 2], np.zeros(2), np.zeros((1, 2)), np.zeros(4, "f4")]
+    values = [
+        1,
+        "1",
+        1.0,
+        [1],
+        [[1]],
+        [1, [2]],
+        [[1], 2],
+        np.zeros(2),
+        np.zeros((1, 2)),
+        np.zeros(4, "f4"),
+    ]
     assert len({fingerprint(value) for value in values}) == len(values)
 
 
 def test_a_bundle_opens_as_a_later_version_of_its_class(tmp_path):
     arrays = [np.arange(6).reshape(2, 3), np.zeros((0, 4), "f4"), np.array([True]), np.arange(2)]
-    save_bundle(tmp_path / "x.npz", Old({"北": arrays}, (Segment(0, 1), 2), (Segment(1, 2.5, "s"),)))
+    save_bundle(
+        tmp_path / "x.npz", Old({"北": arrays}, (Segment(0, 1), 2), (Segment(1, 2.5, "s"),))
+    )
     new = load_bundle(tmp_path / "x.npz", New)
     assert (new.pair, new.segments, new.added) == ((Segment(0, 1), 2), (Segment(1, 2.5, "s"),), 7)
     for found, saved in zip(new.arrays["北"], arrays, strict=True):

@@ -27,14 +27,20 @@ def test_scores_are_scipys_over_several_tiles():
     states = rng.integers(0, 200, 500).astype(np.int32)
     posteriors, likelihoods = mixtures.posteriors(frames, states)
     np.testing.assert_allclose(likelihoods, expected[np.arange(500), states], rtol=2e-5)
-    exact = np.exp(np.hstack(joint) - likelihoods[:, None], where=mixtures.owners == states[:, None], out=np.zeros(densities.shape))
+    exact = np.exp(
+        np.hstack(joint) - likelihoods[:, None],
+        where=mixtures.owners == states[:, None],
+        out=np.zeros(densities.shape),
+    )
     np.testing.assert_allclose(posteriors.toarray(), exact, atol=5e-3)
 
 
 def test_likelihood_never_falls_and_a_known_mixture_is_recovered():
     rng = np.random.default_rng(1)
     centres = np.array([[-4.0, 0], [0, 5], [4, 0]])
-    frames = (centres[rng.choice(3, 6000, p=[0.2, 0.3, 0.5])] + rng.normal(size=(6000, 2))).astype("f4")
+    frames = (centres[rng.choice(3, 6000, p=[0.2, 0.3, 0.5])] + rng.normal(size=(6000, 2))).astype(
+        "f4"
+    )
     states = np.zeros(6000, np.int32)
     mixture, likelihoods = estimation.fit_mixture(frames, 3, iterations=20), []
     for _ in range(60):

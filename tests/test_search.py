@@ -81,7 +81,9 @@ def test_search_gives_k2s_best_path_and_lattice(graph, tree, seed):
     best = load_k2().shortest_path(theirs, use_double_scores=True)
     assert graph.labels[trellis.best_arcs()].tolist() == best.labels[:-1].tolist()
 
-    forward, backward = (f(True, False).numpy() for f in (theirs.get_forward_scores, theirs.get_backward_scores))
+    forward, backward = (
+        f(True, False).numpy() for f in (theirs.get_forward_scores, theirs.get_backward_scores)
+    )
     source, target = theirs.arcs.values()[:, :2].numpy().T
     slack = backward[0] - forward[source] - theirs.scores.numpy() - backward[target]
     assert (slack < 6).sum() <= len(trellis.arc) <= (slack < 6.01).sum()
@@ -107,7 +109,9 @@ def test_words_come_out_with_their_times_and_lm_score(lm, spellings, tree, graph
     events, scores = spoken(lm, spellings, tree, words)
     trellis = search(graph, scores, WIDE)
     expected = lm.logprobs([words]).sum()
-    assert trellis.backward[0] == pytest.approx(expected + len(events) * 0.1 * np.log(0.5), abs=1e-3)
+    assert trellis.backward[0] == pytest.approx(
+        expected + len(events) * 0.1 * np.log(0.5), abs=1e-3
+    )
     lattice = rescore(word_lattice(trellis, graph, lm.words, WIDE, 5.0, 0.01), lm, 1.0)
     assert lattice.best_words(1.0) == words
     path = lattice.best_arcs(lattice.scores(1.0))

@@ -82,7 +82,7 @@ def allot(occupancy: Array, total: int, *, power: float = 0.25, min_count: float
 
 
 def split(mixtures: Mixtures, sizes: Array, *, seed: int = 0) -> Mixtures:
-    """Grow each state towards `sizes[state]` Gaussians by halving its heaviest, each at most once."""
+    """Grow each state towards `sizes[state]` by halving its heaviest Gaussians, once each."""
     owners, held = mixtures.owners, np.diff(mixtures.offsets)
     by_weight = np.lexsort((-mixtures.weights, owners))
     rank = np.empty_like(by_weight)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numba import njit
@@ -14,8 +15,8 @@ from orchestrator.jobs.fingerprint import fields_fingerprint
 from orchestrator.records import Array
 
 # A tile of the Gaussians-by-frames product stays in the second-level cache.
-_TILE_FRAMES = 384
-_TILE_GAUSSIANS = 384
+_TILE_FRAMES = 256
+_TILE_GAUSSIANS = 256
 _LEAST_POSTERIOR = 1e-3
 
 
@@ -82,7 +83,7 @@ class Mixtures:
         scores = np.empty((len(features), count), np.float32)
         for frame in range(0, len(features), _TILE_FRAMES):
             block = expanded[frame : frame + _TILE_FRAMES].T
-            for first, last in zip(edges, edges[1:], strict=False):
+            for first, last in pairwise(edges):
                 densities = natural[offsets[first] : offsets[last]] @ block
                 _sum_components(densities, offsets, first, last, scores[frame:])
         return scores

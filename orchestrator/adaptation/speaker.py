@@ -31,7 +31,7 @@ class Supervision:
 def weighted_states(
     aligner: Aligner, mixtures: Mixtures, speech: Speech, targets: Sequence[Supervision]
 ) -> tuple[Array, Array]:
-    """Each frame's tied state and weight. Pauses, and utterances that do not align, weigh nothing."""
+    """Each frame's tied state and weight. Pauses and unaligned utterances weigh nothing."""
     states, weights = np.zeros(len(speech.features), np.int32), np.zeros(len(speech.features))
     for begin, features, target in zip(speech.bounds, speech.utterances(), targets, strict=False):
         events = aligner.align(mixtures, features, target.words) if target.words else None

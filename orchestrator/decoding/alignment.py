@@ -19,7 +19,7 @@ _BEAMS = Beams(beam=20.0, max_active=2000, lattice_beam=0.0, acoustic_scale=0.1)
 
 
 def events_of(labels: Array, steps: Array, states: int) -> Array:
-    """(frames, KEYS) events, from phone labels and the count of HMM states left before each frame."""
+    """(frames, KEYS) events, from phone labels and the HMM states passed before each frame."""
     phones = np.concatenate([[SILENCE], labels // POSITIONS, [SILENCE]])
     place = steps // states
     events = np.empty((len(steps), KEYS), np.int16)
@@ -55,7 +55,7 @@ class Aligner:
         return events_of(labels, steps, self.topology.states)
 
     def spread(self, frames: int, words: Sequence[int]) -> Array | None:
-        """The flat start: one pronunciation of each word, its states equally long, between pauses."""
+        """The flat start: one pronunciation of each word, between pauses, in equal states."""
         pause, states = [self.spellings.pause], self.topology.states
         labels = np.concatenate([pause, *map(self.spellings.first_of, words), pause])
         if frames < states * len(labels):

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 
 from orchestrator.decoding.graph import FINAL, LABEL, SCORE, TARGET, Graph, arcs_to_fsa, pack_arcs
+from orchestrator.errors import CrosspassError
 from orchestrator.records import Array
 
 log = logging.getLogger(__name__)
@@ -26,8 +27,12 @@ class Beams:
 
     beam: float = 12.0
     max_active: int = 5000
-    lattice_beam: float = 6.0
-    acoustic_scale: float = 1 / 12
+    lattice_beam: float = 7.0
+    acoustic_scale: float = 1 / 15
+
+    def __post_init__(self) -> None:
+        if min(self.beam, self.max_active, self.acoustic_scale) <= 0 or self.lattice_beam < 0:
+            raise CrosspassError("beam, max_active and acoustic_scale must be above 0. Raise them.")
 
 
 @dataclass(frozen=True)
@@ -224,7 +229,7 @@ def _backward(
     links: Array,
     frames: int,
 ) -> tuple[Array, Array, Array, Array, Array, Array, bool]:
-    """Keep the links of paths within `margin` of the best. Nodes are numbered from the end at first."""
+    """Keep the links of paths within `margin` of the best, going back from the last frame."""
     weights, values = arcs.view(np.float32), tokens.view(np.float32)
     margin += 1e-3
     begin, end = token_ends[frames], token_ends[frames + 1]

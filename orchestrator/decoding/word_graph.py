@@ -79,7 +79,7 @@ class Spellings:
         return self._compile(lm.tables, lm.start, True)
 
     def transcript_graph(self, words: Sequence[int]) -> Graph:
-        """The given word ids in any of their pronunciations, after a pause and with optional ones."""
+        """These word ids in any pronunciation, after a pause and with optional ones."""
         size = len(words) + 1
         steps, zeros = np.arange(size + 1, dtype=np.int32), np.zeros(size, np.float32)
         sequence = np.array([*words, END], np.int32)

@@ -28,7 +28,7 @@ class DamagedBundleError(CrosspassError):
 
 
 def save_bundle(path: Path, value: object) -> None:
-    """Store dataclasses, lists, tuples, string-keyed mappings, arrays and scalars, nested freely."""
+    """Store dataclasses, lists, tuples, string-keyed mappings, arrays and scalars, nested."""
     pools: dict[str, list[Array]] = {}
     description = json.dumps(_encode(value, pools), ensure_ascii=False).encode("utf-8")
     # One member per element type, so that a list of thousands of small arrays loads quickly.

@@ -36,7 +36,7 @@ def fields_fingerprint(value: Any) -> str:
 
 
 def code_fingerprint(function: Callable[..., object]) -> str:
-    """Hash the function's module and all of this project's modules that it imports, at any depth."""
+    """Hash the function's module and the project's modules that it imports, at any depth."""
     source = sys.modules[function.__module__].__file__
     return fingerprint(function.__qualname__, _sources_fingerprint(Path(source or "")))
 

@@ -34,7 +34,7 @@ def find_sources(audio: Path, segments: Path | None) -> list[Source]:
     for source in sources:
         if Path(source.name).name != source.name or source.name.casefold() == "run":
             raise CrosspassError(
-                f"{source.path}: {source.name!r} cannot name this recording's outputs. Rename it."
+                f"{source.path}: {source.name!r} cannot name an output. Rename it."
             )
     if segments is None:
         return sources
@@ -42,7 +42,7 @@ def find_sources(audio: Path, segments: Path | None) -> list[Source]:
     for source in sources:
         if as_field(source.name) not in given:
             raise CrosspassError(
-                f"{segments}: there is no segment of {source.name}. Add some, or leave the file out."
+                f"{segments}: {source.name} has no segment. Add some, or leave the file out."
             )
     return [replace(source, segments=given[as_field(source.name)]) for source in sources]
 

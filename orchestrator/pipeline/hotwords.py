@@ -14,7 +14,7 @@ from orchestrator.text.encoding import read_text
 def read_hotwords(value: str | Path | Sequence[str] | None) -> list[str]:
     """A list, a file with a phrase on each line, or phrases with commas between them."""
     if isinstance(value, str | Path):
-        if os.path.isfile(value):
+        if os.path.isfile(value):  # noqa: PTH113  (pathlib raises on a long list of phrases)
             value = read_text(Path(value))
         elif isinstance(value, Path) or value.endswith(".txt"):
             raise CrosspassError(f"{value}: no such file. Check hotwords=.")

@@ -45,14 +45,12 @@ def save_model(folder: Path, model: Model) -> None:
 def load_model(folder: Path) -> Model:
     path = folder / _DESCRIPTION
     if not path.is_file():
-        raise CrosspassError(
-            f"{folder}: there is no {_DESCRIPTION}. Make a model with stage=train."
-        )
+        raise CrosspassError(f"{folder}: no {_DESCRIPTION} is here. Run stage=train.")
     try:
         description = json.loads(path.read_bytes())
         if (version := description["format"]) != FORMAT:
             raise CrosspassError(
-                f"{path}: the model has format {version}, and this Crosspass reads format {FORMAT}. "
+                f"{path}: the model has format {version}, and this release reads format {FORMAT}. "
                 "Upgrade Crosspass, or train the model again."
             )
         recipe, tuned = dict(description["recipe"]), dict(description["tuned"])

@@ -67,7 +67,7 @@ class GmmSystem:
                 f"Use {', '.join(METHODS)}."
             )
         beams = build(Beams, spec.options, f"pass {spec.name}")
-        features = self._features(show, supervision if spec.adapt else None, store)
+        features = self.features(show, supervision if spec.adapt else None, store)
 
         def search(index: int) -> Lattice:
             start = show.segments[index].start
@@ -77,7 +77,7 @@ class GmmSystem:
         lattices = store.workers.map(search, range(len(features)), f"{show.name}: {spec.name}")
         return lattice_hypotheses(lattices, lms_of(self.language)[spec.lm], spec, store)
 
-    def _features(
+    def features(
         self, show: Show, supervision: Sequence[Hypothesis] | None, store: Store
     ) -> list[Array]:
         """Each segment's frames, normalised and, given supervision, transformed by speaker."""
@@ -110,7 +110,7 @@ class GmmSystem:
     def _supervision(
         self, segments: Sequence[Segment], heard: Sequence[Sequence[Token]], lengths: Array
     ) -> list[Supervision]:
-        """Another system's timed tokens, as this lexicon's words and a confidence for each frame."""
+        """Any system's timed tokens, as this lexicon's words and a confidence for each frame."""
         texts = [join_tokens([token.text for token in tokens]) for tokens in heard]
         ids, targets = self.language.pruned.ids, []
         sentences = transcript_words(self.language, texts)

@@ -1,4 +1,4 @@
-"""The schedule of GMM-HMM training: flat start, triphones, LDA and MLLT, speaker-adaptive training."""
+"""The schedule of GMM-HMM training: flat start, triphones, LDA and MLLT, speaker adaptation."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _FLAT_START_ROUNDS = 16
 
 @dataclass(frozen=True)
 class GmmSettings:
-    """An entry of `kind: gmm` under a recipe's `systems`. A size of 0 follows the amount of data."""
+    """A recipe's system of `kind: gmm`. A size of 0 follows the amount of data."""
 
     features: str = "mfcc"
     context: int = 4  # frames spliced on each side

@@ -1,0 +1,155 @@
+"""`recipe=baseline` from a transcribed corpus to a score, through the command line."""
+
+import json
+import shutil
+
+import pytest
+from toy_corpus import write_dictionary, write_show
+
+from orchestrator import api
+from orchestrator.__main__ import main
+from orchestrator.formats.ctm import read_ctm
+from orchestrator.formats.manifests import read_corpus
+from orchestrator.formats.rttm import write_rttm
+from orchestrator.training import gmm
+
+PASSES = ["si", "mfcc_sa", "mfcc_rescored", "plp_sa", "plp_rescored"]
+
+
+def run(root, stage, *flags, **settings):
+    given = {"stage": stage, "store": root / "store", **settings}
+    return main([*flags, *(f"{key}={value}" for key, value in given.items())])
+
+
+def train(root, out, **settings):
+    language = {"lang": "en", "lm.dictionary": root / "words.dic", "lm.vocabulary": 0}
+    return run(
+        root, "train", train=root / "train", dev=root / "dev", out=out, **language, **settings
+    )
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    """Prepared splits and a trained model, under a name that Hydra's own grammar would reject."""
+    root = tmp_path_factory.mktemp("toy") / "新闻 a=1,b"
+    splits = {"train": ([0.94, 0.98, 1.02, 1.06], 12), "dev": ([0.96], 5), "test": ([1.04], 8)}
+    for seed, (split, (pitches, sentences)) in enumerate(splits.items()):
+        write_show(root / "raw" / split, split, pitches, sentences, seed)
+        assert (
+            run(root, "prepare", corpus="hub4", source=root / "raw" / split, out=root / split) == 0
+        )
+    write_dictionary(root / "words.dic")
+    assert train(root, root / "trained") == 0
+    (root / "trained").rename(root / "model")
+    return root
+
+
+def transcribe(root, out, *flags, **settings):
+    settings = {"audio": root / "raw/test", "model": root / "model", "out": out, **settings}
+    return run(root, "transcribe", *flags, **settings)
+
+
+def score(root, hypothesis):
+    assert run(root, "score", ref=root / "test", hyp=hypothesis, out=hypothesis / "score") == 0
+    return json.loads((hypothesis / "score/score.json").read_text())
+
+
+def stored(root):
+    return {path: path.stat().st_mtime_ns for path in (root / "store").rglob("*.*")}
+
+
+def test_a_raw_show_is_recognised_by_every_pass(root, tmp_path):
+    assert transcribe(root, tmp_path) == 0
+    figures = score(root, tmp_path)
+    assert list(figures["passes"]) == [*PASSES, "final"]
+    assert figures["tokens"] == 48
+    assert max(each["error_rate"] for each in figures["passes"].values()) < 10
+    assert all((tmp_path / f"test.{kind}").stat().st_size for kind in ("txt", "srt", "vtt", "json"))
+    tokens = read_ctm(tmp_path / "final.ctm")["test"]
+    assert all(0 < token.confidence <= 1 and token.end > token.start for token in tokens)
+
+
+def test_given_segments_keep_their_speakers(root, tmp_path):
+    (recording,) = read_corpus(root / "test")
+    write_rttm(tmp_path / "given.rttm", {"test": recording.segments})
+    assert transcribe(root, tmp_path, segments=tmp_path / "given.rttm") == 0
+    assert (tmp_path / "speakers.rttm").read_text() == (tmp_path / "given.rttm").read_text()
+    assert score(root, tmp_path)["error_rate"] < 5
+
+
+def test_the_api_gives_the_command_lines_words(root, tmp_path):
+    assert transcribe(root, tmp_path) == 0
+    result = api.transcribe(root / "raw/test/test.wav", model=root / "model", store=root / "store")
+    words = [token.text for segment in result.segments for token in segment.tokens]
+    assert words == [token.text for token in read_ctm(tmp_path / "final.ctm")["test"]]
+    assert (result.lang, result.text.split()[0].strip(".")) == ("en", words[0].title())
+
+
+def test_a_sweep_over_a_decoding_setting_trains_nothing(root, tmp_path):
+    before = stored(root)
+    assert train(root, tmp_path / "again") == 0
+    assert stored(root) == before
+    assert transcribe(root, tmp_path, "--multirun", beam="9,11") == 0
+    assert sorted(path.parent.name for path in tmp_path.glob("*/final.ctm")) == [
+        "beam=11",
+        "beam=9",
+    ]
+    jobs = {path.parent.name for path in stored(root).keys() - before.keys()}
+    assert "search" in jobs
+    assert not jobs & {"flat_start", "first_triphones", "speaker_adaptive"}
+
+
+def test_an_interrupted_training_resumes_to_the_same_model(root, tmp_path, monkeypatch):
+    def interrupt(self):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(gmm.Trainer, "unadapt", interrupt)
+        assert train(root, tmp_path / "model", store=tmp_path / "store") == 130
+    monkeypatch.setattr(gmm, "monophone_tree", None)  # a second flat start would fail
+    assert train(root, tmp_path / "model", store=tmp_path / "store", workers=1) == 0
+    for name in ("model.json", "systems.npz"):
+        assert (tmp_path / "model" / name).read_bytes() == (root / "model" / name).read_bytes()
+
+
+def test_one_bad_file_does_not_stop_a_folder(root, tmp_path, capsys):
+    shutil.copytree(root / "raw/test", tmp_path / "in")
+    (tmp_path / "in/broken.wav").write_bytes(b"no audio")
+    assert transcribe(root, tmp_path / "out", audio=tmp_path / "in") == 1
+    assert "broken.wav" in capsys.readouterr().err.splitlines()[-1]
+    assert score(root, tmp_path / "out")["error_rate"] < 10
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("model.json", '{"format": 99}', "format 99"),
+        ("model.json", "{", "damaged"),
+        ("systems.npz", "cut", "damaged"),
+    ],
+)
+def test_a_model_that_cannot_be_read_gets_one_line(root, tmp_path, capsys, name, content, message):
+    shutil.copytree(root / "model", tmp_path / "model")
+    (tmp_path / "model" / name).write_text(content)
+    assert transcribe(root, tmp_path / "out", model=tmp_path / "model") == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert name in line
+    assert message in line
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"lang": "zh"}, "the model is for en"),
+        ({"recipe": "baseline", "recipe.passes.plp_sa.supervision": "final"}, "depends on itself"),
+        ({"recipe": "baseline", "recipe.passes.plp_sa.supervision": "sa"}, "no pass 'sa'"),
+        ({"recipe": "baseline", "recipe.passes.plp_rescored.lm": "big"}, "no lm 'big'"),
+        ({"recipe": "baseline", "+recipe.passes.si.lm_wieght": 9}, "unknown setting 'lm_wieght'"),
+        ({"recipe": "baseline", "recipe.passes.plp_sa.adapt": "[magic]"}, "cannot adapt by magic"),
+        ({"beam": -1}, "above 0"),
+    ],
+)
+def test_a_wrong_setting_gets_one_line(root, tmp_path, capsys, settings, message):
+    assert transcribe(root, tmp_path, **settings) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
