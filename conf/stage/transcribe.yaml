@@ -7,6 +7,7 @@ segments: null # an STM or RTTM file that gives boundaries and speakers; its wor
 script: simplified # or traditional
 text: null # on-topic text for the pretrained recipes: a file, a folder or a list
 hotwords: null # names and terms for the pretrained recipes: a list, or a file with one a line
+encoding: null # of the segments, text and hotwords files; null finds it
 device: auto # of the pretrained systems: auto, cpu or cuda
 beam: null # of a trained model's search; null leaves each pass its own
 max_active: null # the most HMM states that it follows in a frame; null likewise

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 _SUMMARY = "run.json"
 
 
-def find_sources(audio: Path, segments: Path | None) -> list[Source]:
+def find_sources(audio: Path, segments: Path | None, encoding: str | None = None) -> list[Source]:
     """The recordings under `audio`, with the boundaries and speakers of an STM or RTTM file."""
     if is_corpus(audio):
         sources = [Source(r.name, r.path, r.channel) for r in read_corpus(audio)]
@@ -38,7 +38,7 @@ def find_sources(audio: Path, segments: Path | None) -> list[Source]:
             )
     if segments is None:
         return sources
-    given = read_segments(segments)
+    given = read_segments(segments, encoding)
     for source in sources:
         if as_field(source.name) not in given:
             raise CrosspassError(

@@ -11,11 +11,13 @@ from orchestrator.errors import CrosspassError
 from orchestrator.text.encoding import read_text
 
 
-def read_hotwords(value: str | Path | Sequence[str] | None) -> list[str]:
+def read_hotwords(
+    value: str | Path | Sequence[str] | None, encoding: str | None = None
+) -> list[str]:
     """A list, a file with a phrase on each line, or phrases with commas between them."""
     if isinstance(value, str | Path):
         if os.path.isfile(value):  # noqa: PTH113  (pathlib raises on a long list of phrases)
-            value = read_text(Path(value))
+            value = read_text(Path(value), encoding)
         elif isinstance(value, Path) or value.endswith(".txt"):
             raise CrosspassError(f"{value}: no such file. Check hotwords=.")
         value = re.split("[\n\t,;，；、]", value)

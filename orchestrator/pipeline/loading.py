@@ -59,6 +59,7 @@ def pretrained_recogniser(
     hotwords: Sequence[str],
     device: str,
     store: Store,
+    encoding: str | None = None,
 ) -> Recogniser:
     from orchestrator.systems.pretrained import load_system
 

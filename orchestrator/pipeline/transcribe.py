@@ -56,6 +56,7 @@ class Transcriber:
     speakers: int | None = None
     text: Sequence[Path] = ()
     hotwords: Sequence[str] = ()
+    encoding: str | None = None  # of the text
     device: str = "auto"
     search: Mapping[str, Any] = field(default_factory=dict)  # of a trained model's passes
     _loaded: dict[str, Recogniser] = field(default_factory=dict, init=False)
@@ -121,7 +122,13 @@ class Transcriber:
                 trained_recogniser(self.model, self.recipe, self.search)
                 if self.model
                 else pretrained_recogniser(
-                    self.recipe or {}, lang, self.text, self.hotwords, self.device, self.store
+                    self.recipe or {},
+                    lang,
+                    self.text,
+                    self.hotwords,
+                    self.device,
+                    self.store,
+                    self.encoding,
                 )
             )
         return self._loaded[lang]

@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 
 def run(config: DictConfig) -> None:
     check_script(config.script)
-    sources = find_sources(Path(config.audio), Path(config.segments) if config.segments else None)
+    segments = Path(config.segments) if config.segments else None
+    sources = find_sources(Path(config.audio), segments, config.encoding)
     search = {key: config[key] for key in ("beam", "max_active") if config[key] is not None}
     transcriber = Transcriber(
         open_store(config),
@@ -28,7 +29,8 @@ def run(config: DictConfig) -> None:
         lang=config.lang,
         speakers=config.speakers,
         text=as_paths(config.text),
-        hotwords=read_hotwords(plain(config.hotwords)),
+        hotwords=read_hotwords(plain(config.hotwords), config.encoding),
+        encoding=config.encoding,
         device=config.device,
         search=search,
     )
