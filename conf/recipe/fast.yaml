@@ -1,6 +1,17 @@
-# A smaller Whisper and no CTC model: faster, and less accurate.
+# A smaller Whisper and no second network: faster, and less accurate. See docs/pretrained.md.
 systems:
   whisper: {kind: whisper, checkpoint: openai/whisper-base}
 passes:
   whisper: {system: whisper, options: {beam: 1}}
-  final: {combine: [whisper]}
+languages:
+  en:
+    passes:
+      final: {combine: [whisper]}
+  zh:
+    systems:
+      homophones: {kind: homophones}
+    passes:
+      final: {system: homophones, supervision: whisper, lm_weight: 0.33, posterior_scale: 0.5}
+  other:
+    passes:
+      final: {combine: [whisper]}

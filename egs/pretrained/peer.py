@@ -24,7 +24,9 @@ def main(checkpoint: str, audio: str, lang: str, out: str) -> None:
         rows = [{"start": s.start, "end": s.end, "text": s.text} for s in segments]
         text = json.dumps(rows, ensure_ascii=False, indent=1)
         Path(out, f"{path.stem}.json").write_text(text, encoding="utf-8")
-        print(f"{path.stem}: {info.duration:.0f} s of audio, {time.process_time():.0f} CPU s so far")
+        print(
+            f"{path.stem}: {info.duration:.0f} s of audio, {time.process_time():.0f} CPU s so far"
+        )
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,6 +34,9 @@ from orchestrator.text.wordseg import segment
 log = logging.getLogger(__name__)
 
 _ORDER = 3
+_SHOW = 0.05  # the weight of the show's own words
+_SURE = 0.9  # the least confidence of such a word
+_NEW_WORD = 1e-7
 _SENTENCE_END = 0.08  # share of the tokens, for a model of word frequencies alone
 # A hotword is as likely as a common word and no more, so that it cannot displace what is clear.
 _HOTWORD = 1e-3
@@ -49,18 +53,29 @@ class Knowledge:
 
     @classmethod
     def load(
-        cls, lang: str, text: Sequence[Path], hotwords: Sequence[str], store: Store
+        cls,
+        lang: str,
+        text: Sequence[Path],
+        hotwords: Sequence[str],
+        store: Store,
+        encoding: str | None = None,
     ) -> Knowledge:
         general = store.run(general_model, lang)
-        own = store.run(_text_model, general, find_text_files(text), lang) if text else None
+        own = (
+            store.run(_text_model, general, find_text_files(text), lang, encoding) if text else None
+        )
         phrases = [tokens for hotword in hotwords if (tokens := normalize(hotword, lang))]
         words = [word for tokens in phrases for word in tokens if not has_han(word)]
         return cls(general, own, tuple(dict.fromkeys([*map(join_tokens, phrases), *words])))
 
-    def biased(self, heard: Sequence[Sequence[Token]], weight: float, sure: float) -> NgramModel:
-        """Mix in, with `weight`, the runs of an earlier pass's tokens that are at least `sure`.
+    def biased(
+        self, heard: Sequence[Sequence[Token]], adapt: bool, guesses: Iterable[str] = ()
+    ) -> NgramModel:
+        """One model for a show, in which an earlier pass has `heard` these tokens.
 
-        The user's text gets the weight that best explains that pass.
+        The user's text gets the weight that best explains them, and with `adapt` the confident
+        ones are mixed in. Each of the `guesses` that the general model lacks is as likely as a rare
+        word, times how often it was guessed.
         """
         models, weights = [self.general], [1.0]
         if self.text:
@@ -68,8 +83,12 @@ class Knowledge:
             known = encode(sentences, self.general.ids) > UNK
             logprobs = [model.logprobs(sentences)[known] for model in (self.general, self.text)]
             models, weights = [self.general, self.text], fit_weights(np.stack(logprobs)).tolist()
-        if weight and (show := show_model(heard, sure, _ORDER)):
-            models, weights = [*models, show], [*(w * (1 - weight) for w in weights), weight]
+        if adapt and (show := show_model(heard, _SURE, _ORDER)):
+            models.append(show)
+            weights.append(_SHOW)
+        if new := Counter(word for word in guesses if word not in self.general.ids):
+            models.append(unigram_model(new))
+            weights.append(_NEW_WORD * new.total())
         if self.hotwords:
             models.append(unigram_model(dict.fromkeys(self.hotwords, 1.0)))
             weights.append(min(_HOTWORD * len(self.hotwords), _ALL_HOTWORDS))
@@ -116,12 +135,14 @@ def _vocabulary(first: Sequence[str], sentences: Iterable[Sequence[str]]) -> tup
     return tuple(dict.fromkeys([*first, *(word for words in sentences for word in words)]))
 
 
-def _text_model(general: NgramModel, files: Sequence[Path], lang: str) -> NgramModel | None:
+def _text_model(
+    general: NgramModel, files: Sequence[Path], lang: str, encoding: str | None
+) -> NgramModel | None:
     """Words that the text lacks keep their general proportions."""
     shared: dict[str, str] = {}  # one string in memory for all uses of a word
     sentences = [
         [shared.setdefault(word, word) for word in segment(tokens)]
-        for document in read_documents(files)
+        for document in read_documents(files, encoding)
         for tokens in spoken_sentences(document.text, lang)
     ]
     if not sentences:

@@ -65,5 +65,8 @@ def pretrained_recogniser(
 
     recipe = Recipe.parse(config, lang)
     used = dict.fromkeys(spec.system for spec in recipe.passes if spec.system)
-    systems = {n: load_system(recipe.systems[n], lang, text, hotwords, device, store) for n in used}
+    systems = {
+        n: load_system(recipe.systems[n], lang, text, hotwords, device, store, encoding)
+        for n in used
+    }
     return Recogniser(recipe, systems)

@@ -10,9 +10,14 @@ from typing import Any
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import Audio
 from orchestrator.jobs.store import Store
+from orchestrator.lm.biasing import Knowledge
 from orchestrator.records import Segment
 from orchestrator.settings import build
 from orchestrator.systems.base import System
+from orchestrator.systems.cloze import ClozeModel
+from orchestrator.systems.ctc import CtcSystem
+from orchestrator.systems.ctc_model import CtcModel
+from orchestrator.systems.homophones import HomophoneSystem
 from orchestrator.systems.whisper import WhisperSystem
 from orchestrator.systems.whisper_model import WhisperModel
 
@@ -22,7 +27,7 @@ _DEVICES = ("auto", "cpu", "cuda")
 @dataclass(frozen=True)
 class SystemSettings:
     kind: str = ""
-    checkpoint: str = ""  # a hub name or a folder
+    checkpoint: str = ""  # a hub name or a folder; for homophones an optional masked LM
 
 
 def load_system(
@@ -32,13 +37,23 @@ def load_system(
     hotwords: Sequence[str],
     device: str,
     store: Store,
+    encoding: str | None = None,
 ) -> System:
+    """`text`, in `encoding` where that is given, and `hotwords` go to the systems with an LM."""
     entry = _entry(settings, device)
     if entry.kind == "whisper":
         model = WhisperModel(entry.checkpoint, device, store.workers.count)
         model.check_language(lang)
         return WhisperSystem(model)
-    raise CrosspassError(f"kind={entry.kind}: no such system. Use whisper, ctc or homophones.")
+    knowledge = Knowledge.load(lang, text, hotwords, store, encoding)
+    if entry.kind == "ctc":
+        return CtcSystem(CtcModel(entry.checkpoint, device, store.workers.count), knowledge)
+    if lang != "zh":
+        raise CrosspassError(
+            f"kind=homophones is for Mandarin, not lang={lang}. Remove the system."
+        )
+    cloze = ClozeModel(entry.checkpoint, device, store.workers.count) if entry.checkpoint else None
+    return HomophoneSystem(knowledge, cloze)
 
 
 def detect_language(
@@ -60,7 +75,9 @@ def _entry(settings: Mapping[str, Any], device: str) -> SystemSettings:
     if device not in _DEVICES:
         raise CrosspassError(f"device={device} is unknown. Use auto, cpu or cuda.")
     entry = build(SystemSettings, settings, "the recipe's systems")
-    if entry.kind in ("whisper", "ctc") and not entry.checkpoint:
+    if entry.kind not in ("whisper", "ctc", "homophones"):
+        raise CrosspassError(f"kind={entry.kind}: no such system. Use whisper, ctc or homophones.")
+    if entry.kind != "homophones" and not entry.checkpoint:
         raise CrosspassError(
             f"kind={entry.kind}: give the system a checkpoint, a name or a folder."
         )

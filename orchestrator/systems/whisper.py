@@ -24,7 +24,8 @@ from orchestrator.systems.whisper_search import hear, language_shares, pack
 from orchestrator.systems.whisper_text import Transcript, transcripts
 
 _BATCH = 8  # windows; each holds about 150 MB while whisper-small decodes it
-_LEAST_TO_HALVE = 6.0  # seconds
+_LEAST_TO_REPEAT = 1.0  # seconds
+_LEAST_TO_HALVE = 6.0
 _LANGUAGE_WINDOWS = 5
 _NOTHING = Transcript("", ConfusionNetwork(), 0.0)
 
@@ -120,6 +121,8 @@ class WhisperSystem:
 
 def _worth_repeating(attempt: _Attempt, segment: Segment) -> bool:
     if attempt.fault in (None, Fault.SILENT):
+        return False
+    if attempt.fault is Fault.INVENTED and segment.duration < _LEAST_TO_REPEAT:
         return False
     if attempt.alone:
         return attempt.fault in (Fault.LOOP, Fault.SPARSE) and segment.duration >= _LEAST_TO_HALVE

@@ -17,6 +17,7 @@ from orchestrator.text.tokens import HAN
 _SILENCE = 3e-4  # peak amplitude, -70 dB
 _NO_SPEECH = 0.6
 _UNSURE = -1.0  # mean log probability of a word or character
+_GUESSED = -4.0  # likewise; music and noise give a word or two this improbable
 _FASTEST = 11.0  # tokens a second
 _SLOWEST = 4.0  # letters a second, where a Han character counts for three
 _LEAST_SPARSE = 2.0  # seconds in which so few letters are suspect
@@ -26,7 +27,7 @@ _WRITTEN_TOKEN = re.compile(rf"\W*?(?:[{HAN}]|[^\W{HAN}]+)[^\w\s]*")
 
 class Fault(Enum):
     SILENT = "there is no signal"
-    INVENTED = "Whisper hears no speech, and writes little or unsurely"
+    INVENTED = "Whisper guesses, or hears no speech and writes little or unsurely"
     LOOP = "a phrase repeats, or there are more words than anyone can say"
     FOREIGN = "the segment is in another language than its window"
     SPARSE = "there are too few words for the time"
@@ -36,11 +37,12 @@ def fault_of(found: Transcript, samples: Array, no_speech: float, foreign: bool)
     seconds = len(samples) / SAMPLE_RATE
     tokens = [token.text for token in found.network.best()]
     letters = sum(3 if re.match(f"[{HAN}]", token) else len(token) for token in tokens)
-    sparse = letters < _SLOWEST * seconds and (seconds >= _LEAST_SPARSE or not tokens)
+    sparse = letters < _SLOWEST * seconds and seconds >= _LEAST_SPARSE
     looping = len(first_turns(tokens)) < len(tokens) or len(tokens) > _FASTEST * (seconds + 0.5)
     if np.abs(samples).max(initial=0) < _SILENCE:
         return Fault.SILENT
-    if no_speech > _NO_SPEECH and (sparse or looping or found.logprob < _UNSURE):
+    doubtful = sparse or looping or found.logprob < _UNSURE
+    if (no_speech > _NO_SPEECH and doubtful) or found.logprob < _GUESSED:
         return Fault.INVENTED
     if looping:
         return Fault.LOOP
