@@ -15,7 +15,7 @@ _LEAST_INPUTS = 256  # smaller products gain nothing
 _FRAMES = 256  # of a convolution at a time, so that its patches stay in the cache
 
 
-class Int8Linear(nn.Module):
+class Int8Linear(nn.Module):  # type: ignore[misc]
     def __init__(self, weight: Tensor, bias: Tensor | None, narrow: bool) -> None:
         """`narrow` keeps activations to seven bits."""
         super().__init__()
@@ -34,7 +34,7 @@ class Int8Linear(nn.Module):
         return product if self.bias is None else product.add_(self.bias)
 
 
-class Int8Convolution(nn.Module):
+class Int8Convolution(nn.Module):  # type: ignore[misc]
     """An unpadded convolution over (1, channels, time), as a product with its patches."""
 
     def __init__(self, layer: nn.Conv1d, narrow: bool) -> None:

@@ -53,7 +53,8 @@ def fault_of(found: Transcript, samples: Array, no_speech: float, foreign: bool)
 
 def first_turns(tokens: Sequence[str]) -> list[int]:
     """The places of the tokens that stay when each loop is cut down to its first turn."""
-    kept, place = [], 0
+    kept: list[int] = []
+    place = 0
     while place < len(tokens):
         for period in range(1, (len(tokens) - place) // 3 + 1):
             end = place + period
