@@ -8,7 +8,7 @@ import pytest
 
 from orchestrator.decoding.confusion import ConfusionNetwork, Slot
 from orchestrator.decoding.ctc_graph import ctc_graph, with_blanks
-from orchestrator.decoding.driving import drive
+from orchestrator.decoding.driving import drive, union
 from orchestrator.decoding.homophone_lattice import spell_words, word_prefixes
 from orchestrator.decoding.k2_loader import load_k2
 from orchestrator.decoding.lattice import Lattice
@@ -89,6 +89,13 @@ def test_driving_adds_the_weighted_log_posterior(weight, word):
 def test_driving_keeps_a_path_however_the_lengths_differ(count):
     lattice = either((0, 1, "a", 0), (1, 2, "cat", 0))
     assert drive(lattice, network(*[{"no": 1.0}] * count), 1.0).best_words(1.0) == ["a", "cat"]
+
+
+def test_a_union_has_paths_that_change_lattice():
+    first = either((0, 1, "a", 0), (1, 2, "cap", -5))
+    second = either((0, 1, "the", -5), (1, 2, "cat", 0), (1, 2, "cap", -5))
+    assert union(first, second).best_words(1.0) == ["a", "cat"]
+    assert len(union(first, second).word) == 4
 
 
 def test_a_segment_inherits_its_speakers_disagreement():

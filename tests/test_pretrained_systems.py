@@ -186,6 +186,15 @@ def test_ctc_corrects_a_doubtful_word_and_takes_a_sure_spelling(ctc, show, lines
     assert "hear" in texts(result)
 
 
+def test_ctc_keeps_a_sure_word_that_it_does_not_hear(ctc, show, lines, store):
+    words = [*normalize(lines[1].text, "en"), "tonight"]
+    earlier = said([{word: 1.0} for word in words], show.segments[1])
+    spec = replace(LED, options={"supervision_weight": 30.0})
+    (result,) = ctc.decode(replace(show, segments=show.segments[1:]), spec, [earlier], store)
+    assert result.lattice is not None
+    assert texts(result) == words
+
+
 @pytest.mark.parametrize("text", ["晚 上 好", "bonsoir voici les nouvelles", ""])
 def test_ctc_leaves_alone_what_it_cannot_follow(ctc, show, store, text):
     earlier = said([{word: 1.0} for word in text.split()], show.segments[1])

@@ -13,10 +13,11 @@ languages:
         supervision: whisper
         adapt: [lm, lattice]
         lm_weight: 1.0
+        word_penalty: -3.0
         posterior_scale: 0.4
         options: {supervision_weight: 2.0}
       final: {combine: [ctc, whisper], weights: [0.7, 0.3]}
-    calibration: [0.92, 0.0]
+    calibration: [0.9, 0.16]
   zh:
     systems:
       homophones: {kind: homophones, checkpoint: google-bert/bert-base-multilingual-cased}

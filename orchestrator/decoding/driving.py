@@ -15,7 +15,26 @@ _FLOOR = 1e-3  # the posterior of a token that a slot leaves no room for
 _UNLISTED = 0.3  # the share of a slot's "<unk>" that goes to any one token
 _INSERTION = 0.02
 _REACH = 6  # slots by which the alignment may stray from where the times put it
-_BEAM = 20.0
+
+
+def union(first: Lattice, second: Lattice) -> Lattice:
+    """The arcs of two lattices over the same frames, with one node for each time.
+
+    A path may change from one to the other wherever both have a word boundary.
+    """
+    words = tuple(dict.fromkeys((*first.words, *second.words)))
+    ids = {word: index for index, word in enumerate(words)}
+    times = np.union1d(first.times, second.times)
+    scores: dict[tuple[int, int, int], float] = {}
+    for lattice in (first, second):
+        node = np.searchsorted(times, lattice.times)
+        word = np.array([ids[word] for word in lattice.words])[lattice.word]
+        arcs = zip(node[lattice.source], node[lattice.target], word, strict=True)
+        for arc, score in zip(arcs, lattice.acoustic, strict=True):
+            scores[arc] = max(score, scores.get(arc, -math.inf))
+    source, target, word = np.array(sorted(scores), np.int32).T.copy()
+    acoustic = np.array([scores[arc] for arc in sorted(scores)], np.float32)
+    return Lattice(words, times, source, target, word, acoustic, np.zeros_like(acoustic))
 
 
 def drive(lattice: Lattice, network: ConfusionNetwork, weight: float) -> Lattice:
@@ -57,7 +76,7 @@ def drive(lattice: Lattice, network: ConfusionNetwork, weight: float) -> Lattice
     words = np.array([arc[2] for arc in arcs], np.int32)
     times = lattice.times[pairs // width]
     driven = Lattice(lattice.words, times, source, target, words, scores, np.zeros_like(scores))
-    return driven.pruned(scores.astype(np.float64), 1e9)
+    return driven.pruned(scores.astype(np.float64), 1e9)  # drops the dead ends
 
 
 def _logprob(slot: Slot, token: str) -> float:

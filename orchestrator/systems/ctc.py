@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from orchestrator.decoding.confusion import from_lattice
 from orchestrator.decoding.ctc_graph import ctc_graph, with_blanks
-from orchestrator.decoding.driving import drive
+from orchestrator.decoding.driving import drive, union
 from orchestrator.decoding.graph import Graph
+from orchestrator.decoding.lattice import Lattice
 from orchestrator.decoding.rescoring import rescore
-from orchestrator.decoding.search import Beams, search_widening
+from orchestrator.decoding.search import Beams, search, search_widening
 from orchestrator.decoding.word_graph import Spellings
 from orchestrator.decoding.word_lattice import word_lattice
 from orchestrator.errors import CrosspassError
@@ -30,13 +31,14 @@ from orchestrator.systems.ctc_model import CtcModel, frame_scores
 from orchestrator.text.normalize import normalize
 
 _ADAPTATIONS = ("lm", "lattice")
-# A low scale keeps the earlier pass's words in the lattice where this model doubts them.
+# A low scale keeps the earlier pass's rivals in the lattice where this model doubts them.
 _BEAMS = Beams(beam=14.0, max_active=500, lattice_beam=8.0, acoustic_scale=0.3)
+_ALIGNMENT_BEAMS = Beams(beam=300.0, lattice_beam=2.0, acoustic_scale=1.0)
 _RESCORING_BEAM = 14.0
 # Shares of the words on which the two systems differ. Whisper withstands noise and accents far
 # better than CTC models trained on read speech, so much disagreement is put down to the latter.
-_USUAL_DISAGREEMENT = 0.12
-_HOPELESS = 0.35
+_USUAL_DISAGREEMENT = 0.08
+_HOPELESS = 0.25
 _SPEAKER_WORDS = 20  # the speaker's disagreement counts as this many words of a segment
 
 
@@ -75,23 +77,28 @@ class CtcSystem:
         differing = disagreements(show.segments, earlier, own) if leads else []
 
         def hypothesis(index: int) -> Hypothesis:
-            segment, beams, trust = show.segments[index], _BEAMS, 1.0
+            segment, trust = show.segments[index], 1.0
             if leads:
-                texts = {token.text for token in earlier[index]}
-                unspellable = len(self.model.spell(texts)) < len(texts)
-                if not texts or unspellable or differing[index] > _HOPELESS:
+                said = [token.text for token in earlier[index]]
+                unspellable = len(self.model.spell(said)) < len(set(said))
+                if not said or unspellable or differing[index] > _HOPELESS:
                     return Hypothesis(leads[index].network)
                 trust = _USUAL_DISAGREEMENT / max(differing[index], _USUAL_DISAGREEMENT)
-                beams = replace(beams, acoustic_scale=beams.acoustic_scale * trust)
-            scores = store.run(frame_scores, self.model, show.audio, segment)
-            shift = segment.duration / len(scores)
+            scores = self._closed(store.run(frame_scores, self.model, show.audio, segment))
+            frames = segment.start, segment.duration / len(scores)
             where = f"{show.name} at {segment.start:.1f} s"
-            trellis = search_widening(graph, self._closed(scores), beams, where)
-            lattice = word_lattice(trellis, graph, words, beams, segment.start, shift)
-            lattice = replace(lattice, times=lattice.times.clip(max=segment.end))
+            trellis = search_widening(graph, scores, _BEAMS, where)
+            lattice = word_lattice(trellis, graph, words, _BEAMS, *frames)
             if leads:
-                lattice = drive(lattice, leads[index].network, options.supervision_weight / trust)
-            rescored = rescore(lattice, lm, spec.lm_weight, spec.word_penalty, _RESCORING_BEAM)
+                # In noise this model hears blanks, and its own search would lose those words.
+                aligned = self._align(said, scores, *frames)
+                if aligned is None:
+                    return Hypothesis(leads[index].network)
+                weight = options.supervision_weight / trust
+                lattice = drive(union(lattice, aligned), leads[index].network, weight)
+            rescored = rescore(
+                lattice, lm, spec.lm_weight, spec.word_penalty, _RESCORING_BEAM / trust
+            )
             scales = spec.lm_weight, spec.word_penalty, spec.posterior_scale * trust
             return Hypothesis(from_lattice(rescored, *scales), lattice)
 
@@ -110,15 +117,28 @@ class CtcSystem:
         if show := show_model(heard, sure=0.0, order=2):
             models.append(show)
         small = interpolate(models, [1.0] * len(models))
-        spelled = self.model.spell(small.words[len(SPECIAL_WORDS) :])
+        return ctc_graph(self._spellings(small.words).language_graph(small)), small.words
+
+    def _align(
+        self, said: Sequence[str], scores: Array, start: float, shift: float
+    ) -> Lattice | None:
+        """The lattice of exactly these words, unless there are too few frames for them."""
+        words = (*SPECIAL_WORDS, *dict.fromkeys(said))
+        graph = ctc_graph(self._spellings(words).transcript_graph([*map(words.index, said)]))
+        trellis = search(graph, scores, _ALIGNMENT_BEAMS)
+        if not trellis.complete:
+            return None
+        return word_lattice(trellis, graph, words, _ALIGNMENT_BEAMS, start, shift)
+
+    def _spellings(self, words: Sequence[str]) -> Spellings:
+        spelled = self.model.spell(words[len(SPECIAL_WORDS) :])
         if not spelled:
             raise CrosspassError(
                 f"{self.model.name}: it can spell no word of this language. Name another model."
             )
         units = [str(column) for column in range(len(self.model.outputs))]
         variants = {word: [[units[u] for u in with_blanks(own)]] for word, own in spelled.items()}
-        spellings = Spellings.of(small.words, variants, units)
-        return ctc_graph(spellings.language_graph(small)), small.words
+        return Spellings.of(words, variants, units)
 
     def _closed(self, scores: Array) -> Array:
         """With one more frame for the space after the last word, which not all models write."""

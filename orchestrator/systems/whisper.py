@@ -18,6 +18,7 @@ from orchestrator.records import Segment
 from orchestrator.segmentation.splitting import split_long
 from orchestrator.settings import build
 from orchestrator.systems.base import Hypothesis, Pass, Show
+from orchestrator.systems.memory import release_memory
 from orchestrator.systems.whisper_faults import Fault, fault_of, without_loops
 from orchestrator.systems.whisper_model import WINDOW_SECONDS, WhisperModel
 from orchestrator.systems.whisper_search import hear, language_shares, pack
@@ -103,6 +104,7 @@ class WhisperSystem:
         batches = math.ceil(len(windows) / _BATCH)
         # Windows of like length end together, which keeps the batch full.
         windows = sorted(windows, key=lambda own: sum(segments[index].duration for index in own))
+        release_memory()
         with progress(f"{show.name}: {label}", batches) as advance:
             for places in np.array_split(np.arange(len(windows)), batches) if windows else ():
                 batch = [windows[place] for place in places]
@@ -115,6 +117,7 @@ class WhisperSystem:
                         foreign = heard.spoken[place] != heard.lang
                         fault = fault_of(found, samples, heard.no_speech, foreign)
                         attempts[own[place]] = _Attempt(found, fault, len(own) == 1)
+                release_memory()
                 advance()
         return [attempts[index] for index in range(len(segments))]
 
