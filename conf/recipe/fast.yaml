@@ -7,11 +7,13 @@ languages:
   en:
     passes:
       final: {combine: [whisper]}
+    calibration: [1.05, 0.86]
   zh:
     systems:
       homophones: {kind: homophones}
     passes:
       final: {system: homophones, supervision: whisper, lm_weight: 0.33, posterior_scale: 0.5}
+    calibration: [0.47, -0.18]
   other:
     passes:
       final: {combine: [whisper]}

@@ -78,7 +78,7 @@ def window_samples(audio: Audio, window: Sequence[Segment]) -> Array:
 def hear(
     model: WhisperModel, audio: Audio, windows: Sequence[Sequence[Segment]], lang: str, beam: int
 ) -> list[Heard]:
-    """Decode windows as one batch: a step of the decoder costs little more for eight than for one.
+    """Decode windows as one batch, which shares the cost of reading the weights at each step.
 
     A window wholly in another language than `lang` is transcribed in that one.
     """
