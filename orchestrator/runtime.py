@@ -7,11 +7,10 @@ from pathlib import Path
 
 
 def prepare_torch() -> None:
-    """Let torch's MKL use its AVX2 kernels on AMD processors, where it would pick slow ones.
-
-    MKL reads the variable as it loads. Forcing those kernels on a processor without AVX2 would
-    crash, so nothing is set anywhere else. A value that the user has set is kept.
-    """
+    """Set what torch's libraries read as they load. A value that the user has set is kept."""
+    # Threads that spin while they wait make a network many times slower on a busy machine.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    # On AMD processors MKL would pick slow kernels. Forcing AVX2 ones would crash without AVX2.
     if _is_amd_with_avx2():
         os.environ.setdefault("MKL_DEBUG_CPU_TYPE", "5")
 
