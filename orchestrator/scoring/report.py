@@ -12,6 +12,7 @@ import jinja2
 from orchestrator.formats.atomic import write_text
 from orchestrator.scoring.align import Edit, ErrorCounts
 from orchestrator.scoring.diarization import COLLAR
+from orchestrator.scoring.regression import error_effects
 from orchestrator.scoring.run import Scores
 from orchestrator.scoring.words import WordScore
 
@@ -39,6 +40,7 @@ def summarize(scores: Scores) -> dict[str, Any]:
             title: {name: _counts(counts) for name, counts in groups.items()}
             for title, groups in breakdowns.items()
         },
+        "effects": [asdict(effect) for effect in error_effects(final.segments)],
         "commonest": {
             title: [
                 {"reference": said, "hypothesis": heard, "count": count}
