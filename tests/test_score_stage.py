@@ -88,7 +88,7 @@ def test_both_sides_are_normalised(score):
 
 def test_a_folder_is_scored_pass_by_pass(score, capsys):
     folder = {
-        "run.json": '{"passes": ["si", "adapted", "final"]}',
+        "passes/order.json": '{"passes": ["si", "adapted", "final"]}',
         "passes/si.ctm": ctm("the"),
         "passes/adapted.ctm": ctm("the cat"),
         "passes/final.ctm": ctm("the cat sat"),

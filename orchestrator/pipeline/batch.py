@@ -22,8 +22,6 @@ from orchestrator.pipeline.transcribe import Result, Source, Transcriber
 
 log = logging.getLogger(__name__)
 
-_SUMMARY = "run.json"
-
 
 def find_sources(audio: Path, segments: Path | None, encoding: str | None = None) -> list[Source]:
     """The recordings under `audio`, with the boundaries and speakers of an STM or RTTM file."""
@@ -32,7 +30,7 @@ def find_sources(audio: Path, segments: Path | None, encoding: str | None = None
     else:
         sources = [Source(name, path) for name, path in find_audio(audio).items()]
     for source in sources:
-        if Path(source.name).name != source.name or source.name.casefold() == "run":
+        if Path(source.name).name != source.name:
             raise CrosspassError(
                 f"{source.path}: {source.name!r} cannot name an output. Rename it."
             )
@@ -93,5 +91,5 @@ def _write_tables(out: Path, results: Mapping[str, Result]) -> None:
         name: [u.segment for u in result.final if u.tokens] for name, result in results.items()
     }
     write_rttm(out / "speakers.rttm", turns)
-    summary = {"passes": [name for name in passes if name != FINAL], "recordings": list(results)}
-    write_text(out / _SUMMARY, json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
+    order = {"passes": [name for name in passes if name != FINAL]}
+    write_text(out / "passes/order.json", json.dumps(order, ensure_ascii=False) + "\n")

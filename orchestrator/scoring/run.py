@@ -62,7 +62,7 @@ def _pass_files(folder: Path) -> dict[str, Path]:
         )
     files = {path.stem: path for path in sorted(folder.glob("passes/[!.]*.ctm"))}
     # The record gives the order, and leaves out what an earlier recipe wrote to the same folder.
-    order = _recorded_passes(folder / "run.json") or list(files)
+    order = _recorded_passes(folder / "passes/order.json") or list(files)
     earlier = {name: files[name] for name in order if name in files and name != "final"}
     return earlier | {"final": folder / "final.ctm"}
 
