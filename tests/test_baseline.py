@@ -96,7 +96,7 @@ def test_a_sweep_over_a_decoding_setting_trains_nothing(root, tmp_path):
     ]
     jobs = {path.parent.name for path in stored(root).keys() - before.keys()}
     assert "search" in jobs
-    assert not jobs & {"flat_start", "first_triphones", "speaker_adaptive"}
+    assert not jobs & {"flat_start", "first_triphones", "full_system"}
 
 
 def test_an_interrupted_training_resumes_to_the_same_model(root, tmp_path, monkeypatch):
@@ -153,3 +153,11 @@ def test_a_wrong_setting_gets_one_line(root, tmp_path, capsys, settings, message
     assert transcribe(root, tmp_path, **settings) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_the_ibm_ladder_trains_and_writes_every_rung(root, tmp_path):
+    assert train(root, tmp_path / "model", recipe="ibm_gale") == 0
+    assert transcribe(root, tmp_path / "out", model=tmp_path / "model") == 0
+    passes = score(root, tmp_path / "out")["passes"]
+    assert list(passes) == ["si", "vtln", "fmllr", "mllr", "mpe", "final"]
+    assert max(each["error_rate"] for each in passes.values()) < 10

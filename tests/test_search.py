@@ -12,11 +12,13 @@ from orchestrator.decoding.alignment import Aligner, events_of
 from orchestrator.decoding.graph import Graph
 from orchestrator.decoding.hmm_graph import Topology, expand_phones
 from orchestrator.decoding.k2_loader import load_k2
+from orchestrator.decoding.phone_lattice import phone_lattice
 from orchestrator.decoding.rescoring import rescore
 from orchestrator.decoding.search import Beams, search, search_widening
 from orchestrator.decoding.word_graph import Spellings
 from orchestrator.decoding.word_lattice import word_lattice
 from orchestrator.lm.kneser_ney import estimate
+from orchestrator.training.objectives import Cells, Competitors
 from orchestrator.training.tying import ContextStats, grow_tree, monophone_tree
 
 PHONES = ("SIL", "SPN", "a", "b", "c")
@@ -171,3 +173,21 @@ def test_a_failed_search_is_widened_and_then_reported(lm, spellings, tree, graph
 def test_a_segment_shorter_than_a_phone_is_empty(lm, graph, tree, frames):
     trellis = search_widening(graph, np.zeros((frames, tree.leaves)), WIDE)
     assert rescore(word_lattice(trellis, graph, lm.words, WIDE, 0, 0.01), lm, 1).best_words(1) == []
+
+
+def test_a_phone_lattice_holds_the_best_path_and_scores_every_arc_truly(graph, tree):
+    scores = np.random.default_rng(6).normal(size=(60, tree.leaves))
+    trellis = search(graph, scores, WIDE)
+    lattice = phone_lattice(trellis, graph, 3, WIDE.lattice_beam, most=400)
+    assert 100 < len(lattice.phone) <= 420
+    assert np.diff(lattice.frames).min() >= 1
+    cells = Cells.of([Competitors(lattice, None, 0)])
+    total = lattice.language + cells.to_arcs(scores[cells.frames, cells.states])
+    best, time = np.full(lattice.target.max() + 1, -np.inf), {0: 0}
+    best[0] = 0
+    for source, target, frames, score in zip(
+        lattice.source, lattice.target, lattice.frames, total, strict=True
+    ):
+        best[target] = max(best[target], best[source] + score)
+        assert (time[source], time.setdefault(target, frames[-1])) == (frames[0], frames[-1])
+    assert best[-1] == pytest.approx(trellis.backward[0], abs=1e-3)

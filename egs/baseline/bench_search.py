@@ -29,7 +29,7 @@ from orchestrator.pipeline.loading import trained_recogniser
 from orchestrator.pipeline.model import load_model
 from orchestrator.records import Array
 from orchestrator.scoring.align import ErrorCounts, count_errors
-from orchestrator.systems.base import Show
+from orchestrator.systems.base import Pass, Show
 from orchestrator.text.normalize import normalize
 from orchestrator.text.tokens import split_tokens
 
@@ -110,12 +110,10 @@ def main() -> None:
     samples = []
     for recording in recordings:
         audio = load_audio(recording.path, store, recording.channel)
-        features = system.features(
-            Show(recording.name, audio, recording.segments, lang), None, store
-        )
-        samples += zip(features, recording.texts, strict=True)
+        show = Show(recording.name, audio, recording.segments, lang)
+        samples += zip(system.adapt(show, Pass("si"), None, store), recording.texts, strict=True)
     scale = np.float32(Beams().acoustic_scale)
-    scored = [(system.model.unadapted.score(f) * scale, text) for f, text in samples[::stride]]
+    scored = [(mixtures.score(f) * scale, text) for (mixtures, f), text in samples[::stride]]
     graph, words = system.graph, model.language.pruned.words
     beams = Beams(options.beam, UNLIMITED, acoustic_scale=1.0)
     print(

@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from orchestrator.acoustic.fmpe import Fmpe
 from orchestrator.acoustic.mixtures import Mixtures
 from orchestrator.acoustic.tree import Tree
 from orchestrator.frontend.features import FeatureSettings
 from orchestrator.frontend.transforms import splice
+from orchestrator.frontend.vtln import VoiceModel
 from orchestrator.jobs.fingerprint import fields_fingerprint
 from orchestrator.records import Array
 
@@ -31,19 +33,24 @@ class Speech:
     def utterances(self) -> list[Array]:
         return np.split(self.features, self.bounds[1:-1])
 
-    def normalised(self) -> Speech:
-        """With the mean removed: call it on one speaker's speech."""
-        if not len(self.features):
-            return self
-        mean = self.features.mean(axis=0, dtype=np.float64).astype(np.float32)
-        return Speech(self.features - mean, self.bounds)
-
 
 @dataclass(frozen=True)
 class FrontEnd:
     settings: FeatureSettings
     context: int  # frames spliced on each side
     projection: Array  # (dim, spliced dim): deltas, or LDA and MLLT
+    variance: bool = False  # whether a speaker's variance is normalised as well as the mean
+    voice: VoiceModel | None = None  # chooses a speaker's warp, in a system trained with VTLN
+
+    def normalise(self, utterances: list[Array]) -> Speech:
+        """One speaker's static features."""
+        speech = Speech.of(utterances)
+        if not len(speech.features):
+            return speech
+        features = speech.features - speech.features.mean(axis=0, dtype="f8").astype("f4")
+        if self.variance:
+            features /= features.std(axis=0, dtype="f8").astype("f4") + np.float32(1e-3)
+        return Speech(features, speech.bounds)
 
     def project(self, speech: Speech) -> Array:
         """(frames, dim), from normalised static features."""
@@ -63,8 +70,12 @@ class GmmHmm:
     front_end: FrontEnd
     hmm_states: int  # of a phone
     tree: Tree
-    mixtures: Mixtures  # for features with a speaker's fMLLR transform
-    unadapted: Mixtures  # the same states, for features without one
+    mixtures: Mixtures  # maximum-likelihood
+    # After speaker-adaptive training: the same states, for features without an fMLLR transform.
+    unadapted: Mixtures | None = None
+    # After discriminative training: these decode, in place of `mixtures` and on fMPE's features.
+    discriminative: Mixtures | None = None
+    fmpe: Fmpe | None = None
 
     @cached_property
     def fingerprint(self) -> str:

@@ -88,14 +88,23 @@ class Mixtures:
                 _sum_components(densities, offsets, first, last, scores[frame:])
         return scores
 
-    def posteriors(self, features: Array, states: Array) -> tuple[csr_matrix, Array]:
-        """Share each frame among the Gaussians of its state.
+    def likelihoods(self, features: Array, frames: Array, states: Array) -> Array:
+        """The log-likelihood of each of `frames` in the state beside it."""
+        return _posteriors(self.natural, self.offsets, features, frames, states, False)[-1]
+
+    def posteriors(
+        self, features: Array, states: Array, frames: Array | None = None
+    ) -> tuple[csr_matrix, Array]:
+        """Share each frame, or each of `frames`, among the Gaussians of its state.
 
         Returns the sparse (frames, gaussians) posteriors and each frame's log-likelihood.
         """
         features = np.ascontiguousarray(features, np.float32)
-        *sparse, likelihoods = _posteriors(self.natural, self.offsets, features, states)
-        return csr_matrix(tuple(sparse), shape=(len(features), len(self.weights))), likelihoods
+        frames = np.arange(len(states)) if frames is None else frames
+        *sparse, likelihoods = _posteriors(
+            self.natural, self.offsets, features, frames, states, True
+        )
+        return csr_matrix(tuple(sparse), shape=(len(states), len(self.weights))), likelihoods
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -129,10 +138,10 @@ def _sum_components(densities: Array, offsets: Array, first: int, last: int, sco
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _posteriors(
-    natural: Array, offsets: Array, features: Array, states: Array
+    natural: Array, offsets: Array, features: Array, chosen: Array, states: Array, share: bool
 ) -> tuple[Array, Array, Array, Array]:
-    frames, dim = features.shape
-    capacity = (offsets[states + 1] - offsets[states]).sum()
+    frames, dim = len(chosen), features.shape[1]
+    capacity = (offsets[states + 1] - offsets[states]).sum() if share else 0
     values, columns = np.empty(capacity, np.float32), np.empty(capacity, np.int32)
     rows, likelihoods = np.zeros(frames + 1, np.int32), np.empty(frames, np.float32)
     densities = np.empty(np.diff(offsets).max(), np.float32)
@@ -140,9 +149,10 @@ def _posteriors(
     used = 0
     for t in range(frames):
         begin, size = offsets[states[t]], offsets[states[t] + 1] - offsets[states[t]]
+        frame = features[chosen[t]]
         for d in range(dim):
-            expanded[d] = features[t, d]
-            expanded[dim + d] = features[t, d] * features[t, d]
+            expanded[d] = frame[d]
+            expanded[dim + d] = frame[d] * frame[d]
         peak = np.float32(-1e30)
         for g in range(size):
             row = natural[begin + g]
@@ -155,7 +165,7 @@ def _posteriors(
         for g in range(size):
             densities[g] = exp_negative(densities[g] - peak)
             total += densities[g]
-        for g in range(size):
+        for g in range(size if share else 0):
             if densities[g] >= _LEAST_POSTERIOR:
                 values[used], columns[used] = densities[g], begin + g
                 kept += densities[g]

@@ -39,6 +39,12 @@ class Tree:
     def leaves(self) -> int:
         return int(np.count_nonzero(self.key < 0))
 
+    def non_speech(self, hmm_states: int) -> Array:
+        """The tied states of silence and noise."""
+        events = np.zeros((2 * hmm_states, KEYS), np.int16)
+        events[:, CENTRE], events[:, STATE] = np.divmod(np.arange(len(events)), hmm_states)
+        return self.classify(events)
+
     def classify(self, events: Array) -> Array:
         """The tied state of each row of (n, KEYS) `events`."""
         return _classify(self.nodes, events)

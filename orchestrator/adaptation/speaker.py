@@ -7,17 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from orchestrator.acoustic.estimation import MixtureStats
 from orchestrator.acoustic.gmm_hmm import GmmHmm, Speech
 from orchestrator.acoustic.mixtures import Mixtures
 from orchestrator.acoustic.tree import CENTRE, NOISE
 from orchestrator.adaptation.fmllr import apply_fmllr, fmllr_stats, prior_stats
+from orchestrator.adaptation.mllr import adapt_means, regression_tree
 from orchestrator.decoding.alignment import Aligner
 from orchestrator.decoding.hmm_graph import Topology
 from orchestrator.decoding.word_graph import Spellings
 from orchestrator.records import Array
 
 _ALIGNMENTS = 2
-_UPDATES = 2  # of the transform, for each alignment
+_UPDATES = 2  # of the fMLLR transform, for each alignment
 
 
 @dataclass(frozen=True)
@@ -28,28 +30,17 @@ class Supervision:
     weights: Array  # (frames,) its confidence
 
 
-def weighted_states(
-    aligner: Aligner, mixtures: Mixtures, speech: Speech, targets: Sequence[Supervision]
-) -> tuple[Array, Array]:
-    """Each frame's tied state and weight. Pauses and unaligned utterances weigh nothing."""
-    states, weights = np.zeros(len(speech.features), np.int32), np.zeros(len(speech.features))
-    for begin, features, target in zip(speech.bounds, speech.utterances(), targets, strict=False):
-        events = aligner.align(mixtures, features, target.words) if target.words else None
-        if events is not None:
-            span = slice(begin, begin + len(features))
-            states[span] = aligner.tree.classify(events)
-            weights[span] = target.weights * (events[:, CENTRE] > NOISE)
-    return states, weights
-
-
 def estimate_speaker_transform(
     model: GmmHmm, spellings: Spellings, speech: Speech, targets: Sequence[Supervision]
 ) -> Array:
     """The fMLLR transform. The unadapted mixtures make the first alignment."""
-    aligner = Aligner(spellings, model.tree, Topology.left_to_right(model.hmm_states))
-    prior, mixtures, current = prior_stats(model.mixtures), model.unadapted, speech
+    prior, mixtures, current = (
+        prior_stats(model.mixtures),
+        model.unadapted or model.mixtures,
+        speech,
+    )
     for _ in range(_ALIGNMENTS):
-        states, weights = weighted_states(aligner, mixtures, current, targets)
+        states, weights = _weighted_states(model, spellings, mixtures, current, targets)
         for _ in range(_UPDATES):
             posteriors = mixtures.posteriors(current.features, states)[0]
             stats = prior + fmllr_stats(model.mixtures, posteriors, speech.features, weights)
@@ -57,3 +48,43 @@ def estimate_speaker_transform(
             current = replace(speech, features=apply_fmllr(transform, speech.features))
             mixtures = model.mixtures
     return transform
+
+
+def speech_classes(model: GmmHmm, mixtures: Mixtures) -> Array:
+    """MLLR's regression tree over the Gaussians of speech. Pauses and noise are not adapted."""
+    return regression_tree(
+        mixtures, ~np.isin(mixtures.owners, model.tree.non_speech(model.hmm_states))
+    )
+
+
+def estimate_speaker_means(
+    model: GmmHmm,
+    spellings: Spellings,
+    mixtures: Mixtures,
+    classes: Array,
+    speech: Speech,
+    targets: Sequence[Supervision],
+) -> Array:
+    """The means of `mixtures` after MLLR."""
+    states, weights = _weighted_states(model, spellings, mixtures, speech, targets)
+    posteriors = mixtures.posteriors(speech.features, states)[0].multiply(weights[:, None])
+    return adapt_means(mixtures, classes, MixtureStats.of(posteriors, speech.features)).means
+
+
+def _weighted_states(
+    model: GmmHmm,
+    spellings: Spellings,
+    mixtures: Mixtures,
+    speech: Speech,
+    targets: Sequence[Supervision],
+) -> tuple[Array, Array]:
+    """Each frame's tied state and weight. Pauses and unaligned utterances weigh nothing."""
+    aligner = Aligner(spellings, model.tree, Topology.left_to_right(model.hmm_states))
+    states, weights = np.zeros(len(speech.features), np.int32), np.zeros(len(speech.features))
+    for begin, features, target in zip(speech.bounds, speech.utterances(), targets, strict=False):
+        events = aligner.align(mixtures, features, target.words) if target.words else None
+        if events is not None:
+            span = slice(begin, begin + len(features))
+            states[span] = model.tree.classify(events)
+            weights[span] = target.weights * (events[:, CENTRE] > NOISE)
+    return states, weights

@@ -19,6 +19,9 @@ from orchestrator.records import Array
 SOURCE, TARGET, LABEL, SCORE, WORD, ENTRY = range(6)
 FINAL = -1  # the label of the arcs into the final state, as in k2
 
+# Compiled code needs one integer type throughout a container, and its `int()` does not widen.
+wide: Any = np.int64
+
 
 def pack_arcs(source: Array, target: Array, label: Array, score: Array) -> Array:
     """k2's (arcs, 4) int32 layout, whose last column is the bits of a float32."""

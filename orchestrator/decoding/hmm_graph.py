@@ -36,6 +36,7 @@ from orchestrator.decoding.graph import (
     add_arc,
     arcs_to_fsa,
     pack_arcs,
+    wide,
     with_room,
 )
 from orchestrator.decoding.word_graph import FIRST, POSITIONS
@@ -130,7 +131,7 @@ def _expand(
     states = 1
 
     for arc in range(offsets[0], offsets[1]):  # the opening pause, into each starting history
-        members.append((np.int64(arcs[arc, TARGET]), SILENCE, np.int64(arcs[arc, LABEL]), 0))
+        members.append((wide(arcs[arc, TARGET]), SILENCE, wide(arcs[arc, LABEL]), 0))
         spans.append((0, 0))
     pending = list(range(1, len(members)))
     while pending:
@@ -140,7 +141,7 @@ def _expand(
         event[LEFT], event[CENTRE], event[POSITION] = left, phone, centre % POSITIONS
         count = 0
         for arc in range(offsets[state], offsets[state + 1]):
-            label = np.int64(arcs[arc, LABEL])
+            label = wide(arcs[arc, LABEL])
             right = max(label, 0) // POSITIONS
             if (phone != SILENCE) if label == FINAL else (phone == SILENCE == right):
                 continue
@@ -150,13 +151,13 @@ def _expand(
                 models[count, index] = find_leaf(key, answers, yes, event)
             following = 0  # node 0 stands for the end
             # A word's label waits until the model of its own first phone is laid down.
-            waits = np.int64(words[arc]) if label & FIRST else 0
+            waits = wide(words[arc]) if label & FIRST else 0
             if label != FINAL:
                 before = SILENCE if right == SILENCE else phone
                 identity = arcs[arc, TARGET] << 32 | waits, before << 32 | label
                 following = nodes.setdefault(identity, len(members))
                 if following == len(members):
-                    members.append((np.int64(arcs[arc, TARGET]), before, label, waits))
+                    members.append((wide(arcs[arc, TARGET]), before, label, waits))
                     spans.append((0, 0))
                     pending.append(following)
             target = last_states.setdefault(following << 24 | models[count, length - 1], states)
@@ -185,10 +186,10 @@ def _expand(
                     score = model_scores[row, score_column] - best
                     tied, word = models[row, level + 1], models[row, word_column]
                     used = add_arc(rows, used, states, models[row, to], tied, score, word, 0)
-                digest = _mix(level + 1, np.int64(models[low, level]))
+                digest = _mix(level + 1, wide(models[low, level]))
                 for row in range(mark + 1, used):
                     for column in range(TARGET, 5):
-                        digest = _mix(digest, np.int64(rows[row, column]))
+                        digest = _mix(digest, wide(rows[row, column]))
                 target = inner_states.setdefault(digest, states)
                 if target == states:
                     states += 1

@@ -49,7 +49,7 @@ class Lattice:
 
     def slack(self, scores: Array) -> Array:
         """How far the best path through each arc falls below the best of all."""
-        return _slack(self.source, self.target, scores, len(self.times))
+        return best_slack(self.source, self.target, scores, len(self.times))
 
     def pruned(self, scores: Array, beam: float, most: int | None = None) -> Lattice:
         """The arcs on paths within `beam` of the best; a narrower beam keeps about `most`."""
@@ -106,7 +106,7 @@ def _best_path(source: Array, target: Array, scores: Array, nodes: int) -> Array
 
 
 @njit(cache=True, nogil=True)
-def _slack(source: Array, target: Array, scores: Array, nodes: int) -> Array:
+def best_slack(source: Array, target: Array, scores: Array, nodes: int) -> Array:
     backward = _best_backward(source, target, scores, nodes)[0]
     forward, slack = np.full(nodes, -np.inf), np.empty(len(source))
     forward[0] = 0

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numba import njit
 
-from orchestrator.decoding.graph import with_room
+from orchestrator.decoding.graph import wide, with_room
 from orchestrator.decoding.lattice import Lattice
 from orchestrator.lm.ngram import END, UNK, NgramModel, Tables, advance
 from orchestrator.records import Array
@@ -52,11 +52,11 @@ def _expand(
     """The original of each new node, and rows of (source, target, original arc, LM score bits)."""
     nodes = len(offsets) - 1
     # A hypothesis is a node with a history; those of one node are chained through `sibling`.
-    known = {np.int64(start): 0}
-    history, forward, sibling, number = [np.int64(start)], [0.0], [-1], [-1]
+    known = {wide(start): 0}
+    history, forward, sibling, number = [wide(start)], [0.0], [-1], [-1]
     newest, leading = np.full(nodes, -1), np.full(nodes, -np.inf)
     newest[0] = leading[0] = 0
-    origins = []
+    origins: list[int] = []
     rows, used = np.empty((4 * len(target) + 8, 4), np.int32), 0
     for node in range(nodes):
         rivals, member = [], newest[node]

@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from orchestrator.decoding.graph import FINAL, LABEL, SCORE, TARGET, Graph, arcs_to_fsa, pack_arcs
+from orchestrator.decoding.graph import (
+    FINAL,
+    LABEL,
+    SCORE,
+    TARGET,
+    Graph,
+    arcs_to_fsa,
+    pack_arcs,
+    wide,
+)
 from orchestrator.errors import CrosspassError
 from orchestrator.records import Array
 
@@ -18,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _BINS = 128  # of the histogram that enforces `max_active`
 _RETRIES = 2
-_F = np.float32
+_F: Any = np.float32
 
 
 @dataclass(frozen=True)
@@ -92,8 +101,8 @@ def search(graph: Graph, scores: Array, beams: Beams) -> Trellis:
         frame = -frame - 1
         space.tokens = _doubled(space.tokens, token_ends[frame + 1])
         space.links = _doubled(space.links, link_ends[frame])
-    *columns, complete = _backward(*shared, space.tokens, space.links, frame)
-    return Trellis(*columns, complete=complete and frame == frames)
+    trellis = Trellis(*_backward(*shared, space.tokens, space.links, frame))
+    return trellis if frame == frames else replace(trellis, complete=False)
 
 
 def search_widening(graph: Graph, scores: Array, beams: Beams, where: str = "") -> Trellis:
@@ -261,7 +270,7 @@ def _backward(
             if later_node[target] < 0:
                 continue
             source, arc = links[link, 0] - begin, links[link, 2]
-            score = np.float64(weights[arc, SCORE] + scale * scores[frame, arcs[arc, LABEL]])
+            score: Any = np.float64(weights[arc, SCORE] + scale * scores[frame, arcs[arc, LABEL]])
             loss = values[links[link, 1], 1] - (values[links[link, 0], 1] + score - best)
             loss = later_slack[target] + (loss if loss > 1e-4 else 0.0)
             if loss > margin:
@@ -272,7 +281,7 @@ def _backward(
                 backward.append(onward)
             slack[source] = min(slack[source], loss)
             backward[node[source]] = max(backward[node[source]], onward)
-            kept.append((node[source], later_node[target], np.int64(arc), frame, score))
+            kept.append((node[source], later_node[target], wide(arc), frame, score))
 
     columns, link_scores = np.empty((4, len(kept)), np.int32), np.empty(len(kept), np.float32)
     last = len(backward) - 1

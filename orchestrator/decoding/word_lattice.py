@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numba import njit
 
-from orchestrator.decoding.graph import Graph
+from orchestrator.decoding.graph import Graph, wide
 from orchestrator.decoding.lattice import Lattice
 from orchestrator.decoding.search import Beams, Trellis
 from orchestrator.records import Array
@@ -81,15 +81,15 @@ def _trace(
             owner[there], counts[there] = target[link], 0
         boundary = -1
         if entry[link]:
-            place = np.int64(frame[link]), np.int64(entry[link])
+            place = wide(frame[link]), wide(entry[link])
             boundary = nodes.setdefault(place, len(node_frames))
             if boundary == len(node_frames):
                 node_frames.append(place[0])
             if closed != (source[link], boundary):
-                closed = np.int64(source[link]), boundary
+                closed = wide(source[link]), boundary
                 for path in range(counts[here]):
                     origin, label = names[here, path, _START], names[here, path, _WORD]
-                    arcs.append((np.int64(origin), boundary, np.int64(label)))
+                    arcs.append((wide(origin), boundary, wide(label)))
                     scores.append(values[here, path, _ACOUSTIC])
         least = backward[0] - beam - backward[target[link]]
         for path in range(counts[here]):

@@ -13,7 +13,7 @@ from orchestrator.frontend.pitch import pitch_features
 from orchestrator.frontend.spectrum import dither, power_spectrum
 from orchestrator.records import Array
 
-_KINDS = {"mfcc": mfcc, "plp": plp}
+KINDS = {"mfcc": mfcc, "plp": plp}
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class FeatureSettings:
     pitch: bool = False
 
     def __post_init__(self) -> None:
-        if self.kind not in _KINDS:
+        if self.kind not in KINDS:
             raise CrosspassError(f"kind={self.kind}: no such front end. Use mfcc or plp.")
 
     @property
@@ -40,7 +40,7 @@ class Analysis:
 
     def features(self, settings: FeatureSettings, warp: float = 1.0) -> Array:
         """(frames, settings.dim) float32. `warp` is the vocal tract length factor."""
-        cepstra = _KINDS[settings.kind](self._power, warp)
+        cepstra = KINDS[settings.kind](self._power, warp)
         if not settings.pitch:
             return cepstra
         if self._pitch is None:

@@ -10,7 +10,7 @@ from orchestrator.records import Array
 
 
 def segment_features(
-    audio: Audio, spans: Sequence[tuple[float, float]], settings: Sequence[FeatureSettings]
+    audio: Audio, spans: Sequence[tuple[float, float, float]], settings: Sequence[FeatureSettings]
 ) -> list[list[Array]]:
-    """For each span, the static features of each front end."""
-    return [compute_features(audio.read(start, end), settings) for start, end in spans]
+    """For each (start, end, warp), the static features of each front end."""
+    return [compute_features(audio.read(start, end), settings, warp) for start, end, warp in spans]

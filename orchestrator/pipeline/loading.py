@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,8 @@ from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.passes import Recogniser
 from orchestrator.pipeline.recipe import Recipe, for_language, merged
 from orchestrator.systems.gmm import GmmSystem, lms_of
+
+log = logging.getLogger(__name__)
 
 USUAL_LM_WEIGHT = 14.0  # of a pass that dev has not tuned
 
@@ -49,6 +52,8 @@ def trained_recogniser(
     recogniser = Recogniser(replace(recipe, passes=specs), systems, lms_of(model.language))
     for spec in specs:
         recogniser.lm_of(spec)
+        if spec.system:
+            systems[spec.system].check(spec)
     return recogniser
 
 
@@ -65,6 +70,8 @@ def pretrained_recogniser(
 
     recipe = Recipe.parse(config, lang)
     used = dict.fromkeys(spec.system for spec in recipe.passes if spec.system)
+    if (text or hotwords) and all(recipe.systems[name].get("kind") == "whisper" for name in used):
+        log.warning("text= and hotwords= have no effect here, since Whisper runs alone")
     systems = {
         n: load_system(recipe.systems[n], lang, text, hotwords, device, store, encoding)
         for n in used

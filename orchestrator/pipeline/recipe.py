@@ -79,7 +79,7 @@ def _parse_pass(name: str, entry: Any, systems: Mapping[str, Any]) -> Pass:
         problem = "give it one of system, rescore and combine"
     elif spec.system and spec.system not in systems:
         problem = f"there is no system {spec.system!r}. Use {', '.join(systems)}"
-    elif spec.adapt and not spec.supervision:
+    elif set(spec.adapt) - {"vtln"} and not spec.supervision:
         problem = "it adapts, so give it a supervision: the name of an earlier pass"
     elif spec.weights and (len(spec.weights) != len(spec.combine) or min(spec.weights) < 0):
         problem = "give one weight, of 0 or more, for each combined pass"

@@ -74,7 +74,7 @@ class Transcriber:
                     "For a trained model, give the text to stage=train."
                 )
             self.lang = own
-        elif any(s["kind"] == "gmm" for s in self._systems().values()):
+        elif any(s.get("kind") == "gmm" for s in self._systems().values()):
             raise CrosspassError(
                 "this recipe's systems must be trained: give model= from stage=train."
             )

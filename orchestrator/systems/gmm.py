@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import threading
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orchestrator.acoustic.gmm_hmm import GmmHmm, Speech
+from orchestrator.acoustic.mixtures import Mixtures
 from orchestrator.adaptation.fmllr import apply_fmllr
-from orchestrator.adaptation.speaker import Supervision, estimate_speaker_transform
+from orchestrator.adaptation.speaker import (
+    Supervision,
+    estimate_speaker_means,
+    estimate_speaker_transform,
+    speech_classes,
+)
 from orchestrator.decoding.graph import Graph
 from orchestrator.decoding.hmm_graph import Topology, expand_phones
 from orchestrator.decoding.lattice import Lattice
@@ -21,6 +27,7 @@ from orchestrator.decoding.word_lattice import word_lattice
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.segments import segment_features
 from orchestrator.frontend.spectrum import FRAME_RATE
+from orchestrator.frontend.vtln import choose_warp
 from orchestrator.jobs.fingerprint import fingerprint
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Language, transcript_words
@@ -31,7 +38,7 @@ from orchestrator.systems.base import Hypothesis, Pass, Show
 from orchestrator.systems.lattices import lattice_hypotheses
 from orchestrator.text.tokens import join_tokens
 
-METHODS = ("fmllr",)
+METHODS = ("vtln", "fmllr", "mllr")
 
 
 def lms_of(language: Language) -> dict[str, NgramModel]:
@@ -61,51 +68,74 @@ class GmmSystem:
     def decode(
         self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
     ) -> list[Hypothesis]:
-        if unknown := set(spec.adapt) - set(METHODS):
-            raise CrosspassError(
-                f"pass {spec.name}: a GMM system cannot adapt by {min(unknown)}. "
-                f"Use {', '.join(METHODS)}."
-            )
         beams = build(Beams, spec.options, f"pass {spec.name}")
-        features = self.features(show, supervision if spec.adapt else None, store)
+        adapted = self.adapt(show, spec, supervision, store)
 
         def search(index: int) -> Lattice:
             start = show.segments[index].start
             where = _Place(f"{show.name} at {start:.2f} s")
-            return store.run(_search, self, bool(spec.adapt), features[index], start, beams, where)
+            return store.run(_search, self, *adapted[index], start, beams, where)
 
-        lattices = store.workers.map(search, range(len(features)), f"{show.name}: {spec.name}")
+        lattices = store.workers.map(search, range(len(adapted)), f"{show.name}: {spec.name}")
         return lattice_hypotheses(lattices, lms_of(self.language)[spec.lm], spec, store)
 
-    def features(
-        self, show: Show, supervision: Sequence[Hypothesis] | None, store: Store
-    ) -> list[Array]:
-        """Each segment's frames, normalised and, given supervision, transformed by speaker."""
-        front_end, speakers = self.model.front_end, defaultdict(list)
+    def check(self, spec: Pass) -> None:
+        """Raise if this system cannot run the pass."""
+        build(Beams, spec.options, f"pass {spec.name}")
+        if unknown := set(spec.adapt) - set(METHODS):
+            problem = f"a GMM system cannot adapt by {min(unknown)}. Use {', '.join(METHODS)}"
+        elif "vtln" in spec.adapt and not self.model.front_end.voice:
+            problem = f"{spec.system} was trained without vtln. Train it with vtln: true"
+        elif self.model.discriminative and self.model.unadapted and "fmllr" not in spec.adapt:
+            problem = f"{spec.system} was trained on adapted features. Add fmllr to adapt"
+        else:
+            return
+        raise CrosspassError(f"pass {spec.name}: {problem}.")
+
+    def adapt(
+        self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
+    ) -> list[tuple[Mixtures, Array]]:
+        """For each segment, its speaker's mixtures and its frames as they take them."""
+        model, speakers = self.model, defaultdict(list)
         for index, segment in enumerate(show.segments):
             speakers[segment.speaker].append(index)
+        unadapted = None if "fmllr" in spec.adapt else model.unadapted
+        mixtures = model.discriminative or unadapted or model.mixtures
+        classes = store.run(speech_classes, model, mixtures) if "mllr" in spec.adapt else None
 
-        def prepare(members: list[int]) -> list[Array]:
-            segments = [show.segments[index] for index in members]
-            spans = [(segment.start, segment.end) for segment in segments]
-            static = store.run(segment_features, show.audio, spans, [front_end.settings])
-            speech = Speech.of([features for (features,) in static]).normalised()
-            speech = replace(speech, features=front_end.project(speech))
+        def adapt_speaker(members: list[int]) -> dict[int, tuple[Mixtures, Array]]:
+            segments, own = [show.segments[index] for index in members], mixtures
+            speech, targets = self._speech(show, segments, "vtln" in spec.adapt, store), []
             if supervision is not None:
                 heard = [supervision[index].network.best() for index in members]
                 targets = self._supervision(segments, heard, np.diff(speech.bounds))
-                transform = store.run(
-                    estimate_speaker_transform, self.model, self.spellings, speech, targets
+            if "fmllr" in spec.adapt:
+                matrix = store.run(
+                    estimate_speaker_transform, model, self.spellings, speech, targets
                 )
-                speech = replace(speech, features=apply_fmllr(transform, speech.features))
-            return speech.utterances()
+                speech = replace(speech, features=apply_fmllr(matrix, speech.features))
+            if model.fmpe:
+                speech = replace(speech, features=model.fmpe.apply(speech.features, speech.bounds))
+            if classes is not None:
+                inputs = model, self.spellings, mixtures, classes, speech, targets
+                own = replace(mixtures, means=store.run(estimate_speaker_means, *inputs))
+            return {
+                i: (own, frames) for i, frames in zip(members, speech.utterances(), strict=True)
+            }
 
-        groups = list(speakers.values())
-        prepared = zip(groups, store.workers.map(prepare, groups), strict=True)
-        by_index = {
-            i: f for members, frames in prepared for i, f in zip(members, frames, strict=True)
-        }
+        by_index = ChainMap(*store.workers.map(adapt_speaker, list(speakers.values())))
         return [by_index[index] for index in range(len(show.segments))]
+
+    def _speech(self, show: Show, segments: Sequence[Segment], vtln: bool, store: Store) -> Speech:
+        """One speaker's frames, normalised and projected."""
+        front_end, warp = self.model.front_end, 1.0
+        if vtln and front_end.voice:
+            heard = [(show.audio, segment.start, segment.end) for segment in segments]
+            warp = store.run(choose_warp, front_end.voice, front_end.settings.kind, heard)
+        spans = [(segment.start, segment.end, warp) for segment in segments]
+        static = store.run(segment_features, show.audio, spans, [front_end.settings])
+        speech = front_end.normalise([features for (features,) in static])
+        return replace(speech, features=front_end.project(speech))
 
     def _supervision(
         self, segments: Sequence[Segment], heard: Sequence[Sequence[Token]], lengths: Array
@@ -135,9 +165,13 @@ class _Place:
 
 
 def _search(
-    system: GmmSystem, adapted: bool, features: Array, start: float, beams: Beams, where: _Place
+    system: GmmSystem,
+    mixtures: Mixtures,
+    features: Array,
+    start: float,
+    beams: Beams,
+    where: _Place,
 ) -> Lattice:
-    mixtures = system.model.mixtures if adapted else system.model.unadapted
     trellis = search_widening(system.graph, mixtures.score(features), beams, where.text)
     words = system.language.pruned.words
     return word_lattice(trellis, system.graph, words, beams, start, 1 / FRAME_RATE)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from orchestrator.acoustic.gmm_hmm import FrontEnd, GmmHmm
 from orchestrator.acoustic.tree import Tree
 from orchestrator.decoding.hmm_graph import Topology
 from orchestrator.decoding.word_graph import Spellings
+from orchestrator.errors import CrosspassError
 from orchestrator.frontend.features import FeatureSettings
 from orchestrator.frontend.transforms import delta_projection
 from orchestrator.jobs.store import Store
@@ -40,11 +41,22 @@ class GmmSettings:
     dim: int = 40
     states: int = 0
     gaussians: int = 0
+    scale: float = 1.0  # of the sizes that follow the data
+    sat: bool = True  # train on each speaker's fMLLR-transformed frames
+    vtln: bool = False
+    variance: bool = False  # normalise each speaker's variance too
     alignments: str | None = None  # the system to start from, in place of a flat start
+
+    def __post_init__(self) -> None:
+        if min(self.context, self.states, self.gaussians) < 0 or min(self.dim, self.scale) <= 0:
+            raise CrosspassError(
+                "a system's sizes cannot be negative, nor dim or scale 0. Raise them."
+            )
 
     def sizes(self, frames: int) -> tuple[int, int]:
         """Tied states and Gaussians."""
-        return self.states or round(1.7 * math.sqrt(frames)), self.gaussians or round(frames**0.7)
+        states, gaussians = self.scale * 1.7 * math.sqrt(frames), self.scale * frames**0.7
+        return self.states or round(states), self.gaussians or round(gaussians)
 
 
 @dataclass(frozen=True)
@@ -73,7 +85,7 @@ class Alignments:
     failed: list[str]  # the places of the utterances that have none
 
 
-def _trainer(
+def new_trainer(
     shards: Sequence[Shard], phonetics: Phonetics, workers: Workers, start: Alignments | None = None
 ) -> Trainer:
     topology = Topology.left_to_right(HMM_STATES)
@@ -104,7 +116,7 @@ def flat_start(
     """Train monophones on a sample of the corpus, from no alignments at all; align all of it."""
     frames = np.cumsum([len(shard.speech.features) for shard in shards])
     count = 2 * (1 + int(np.searchsorted(frames, _FLAT_START_FRAMES)) // 2)
-    sample = _trainer(shards[:count], phonetics, workers)
+    sample = new_trainer(shards[:count], phonetics, workers)
     sample.use_front_end(_deltas(features))
     sample.align(flat=True)
     sample.start_mixtures()
@@ -115,7 +127,7 @@ def flat_start(
             sample.reestimate(size)
             sample.reestimate()
             advance()
-    whole = _trainer(shards, phonetics, workers)
+    whole = new_trainer(shards, phonetics, workers)
     whole.use_front_end(sample.front_end)
     whole.mixtures = sample.mixtures
     return _alignments(whole, "aligning with monophones")
@@ -129,7 +141,7 @@ def first_triphones(
     workers: Workers,
 ) -> Alignments:
     """Sharpen the monophones' alignments with a small triphone model on delta features."""
-    trainer = _trainer(shards, phonetics, workers, start)
+    trainer = new_trainer(shards, phonetics, workers, start)
     trainer.use_front_end(_deltas(features))
     states, gaussians = GmmSettings().sizes(trainer.frames // 4)
     trainer.tie_states(states, phonetics.phones, phonetics.classes)
@@ -140,25 +152,25 @@ def first_triphones(
     return _alignments(trainer, "aligning with triphones")
 
 
-def speaker_adaptive(
+def full_system(
     shards: Sequence[Shard],
-    features: FeatureSettings,
+    front_end: FrontEnd,
     settings: GmmSettings,
     phonetics: Phonetics,
     start: Alignments,
     workers: Workers,
 ) -> tuple[GmmHmm, Alignments]:
-    """Estimate LDA and MLLT, then a new tree and mixtures on each speaker's transformed frames."""
-    trainer = _trainer(shards, phonetics, workers, start)
+    """Estimate LDA and MLLT, then a new tree and mixtures; with `sat`, on adapted frames."""
+    trainer = new_trainer(shards, phonetics, workers, start)
     states, gaussians = settings.sizes(trainer.frames)
-    trainer.lda(FrontEnd(features, settings.context, np.empty(0)), settings.dim)
+    trainer.lda(front_end, settings.dim)
     trainer.start_mixtures()
-    with progress(f"{features.kind} system", 26) as advance:
+    with progress(f"{front_end.settings.kind} system", 26) as advance:
         for step, size in enumerate(_growth(trainer, gaussians // 4, 8)):
             trainer.reestimate(size)
             if step in (0, 1, 3, 5):
                 trainer.mllt()
-            elif step >= 6:
+            elif step >= 6 and settings.sat:
                 trainer.fmllr()
             advance()
         trainer.reestimate()
@@ -166,30 +178,30 @@ def speaker_adaptive(
         trainer.tie_states(states, phonetics.phones, phonetics.classes)
         for step, size in enumerate(_growth(trainer, gaussians, 14) + [0] * 4):
             trainer.reestimate(size)
-            if step in (3, 9):
+            if step in (3, 9) and settings.sat:
                 trainer.fmllr()
             elif step in (6, 13):
                 alignments = _alignments(trainer, "")
             advance()
-    adapted = trainer.mixtures
-    trainer.unadapt()
-    trainer.reestimate()
-    return GmmHmm(
-        trainer.front_end, HMM_STATES, trainer.tree, adapted, trainer.mixtures
-    ), alignments
+    model = GmmHmm(trainer.front_end, HMM_STATES, trainer.tree, trainer.mixtures)
+    if settings.sat:
+        trainer.unadapt()
+        trainer.reestimate()
+        model = replace(model, unadapted=trainer.mixtures)
+    return model, alignments
 
 
 def train_gmm(
     shards: Sequence[Shard],
-    features: FeatureSettings,
+    front_end: FrontEnd,
     settings: GmmSettings,
     phonetics: Phonetics,
     start: Alignments | None,
     store: Store,
 ) -> tuple[GmmHmm, Alignments]:
-    """A speaker-adaptively trained system. Each stage is a stored job."""
-    workers = store.workers
+    """A maximum-likelihood system. Each stage is a stored job."""
+    workers, features = store.workers, front_end.settings
     if start is None:
         start = store.run(flat_start, shards, features, phonetics, workers)
         start = store.run(first_triphones, shards, features, phonetics, start, workers)
-    return store.run(speaker_adaptive, shards, features, settings, phonetics, start, workers)
+    return store.run(full_system, shards, front_end, settings, phonetics, start, workers)

@@ -9,19 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
-from orchestrator.acoustic.gmm_hmm import Speech
+from orchestrator.acoustic.gmm_hmm import FrontEnd, Speech
 from orchestrator.frontend.audio import Audio
-from orchestrator.frontend.features import FeatureSettings
 from orchestrator.frontend.segments import segment_features
-from orchestrator.frontend.spectrum import FRAME_RATE
-from orchestrator.jobs.fingerprint import fields_fingerprint
+from orchestrator.frontend.vtln import Span, choose_warp
+from orchestrator.jobs.fingerprint import fields_fingerprint, fingerprint
 from orchestrator.jobs.store import Store
 from orchestrator.records import Array, Segment
 
 # A talker's speech is normalised and adapted in stretches about as long as a show gives of one
 # voice, which also follows the changes of channel between recordings.
 _SPEAKER_SECONDS = 120
-_SHARD_FRAMES = 1500 * FRAME_RATE
+_SHARD_SECONDS = 1500
 
 
 @dataclass(frozen=True)
@@ -61,32 +60,71 @@ def _speakers(corpus: Sequence[Transcribed]) -> list[list[tuple[int, int]]]:
     return groups
 
 
+def speaker_spans(corpus: Sequence[Transcribed]) -> list[list[Span]]:
+    return [
+        [
+            (corpus[r].audio, corpus[r].segments[s].start, corpus[r].segments[s].end)
+            for r, s in group
+        ]
+        for group in _speakers(corpus)
+    ]
+
+
 def make_shards(
-    corpus: Sequence[Transcribed], settings: Sequence[FeatureSettings], store: Store
+    corpus: Sequence[Transcribed], front_ends: Sequence[FrontEnd], store: Store
 ) -> list[list[Shard]]:
     """The shards of each front end. All hold the same utterances in the same order."""
-
-    def extract(recording: Transcribed) -> list[list[Array]]:
-        spans = [(segment.start, segment.end) for segment in recording.segments]
-        return store.run(segment_features, recording.audio, spans, settings)
-
-    features = store.workers.map(extract, corpus, "features")
     speakers = _speakers(corpus)
-    frames = sum(len(segment[0]) for recording in features for segment in recording)
-    count = min(len(speakers), 2 * (1 + frames // (2 * _SHARD_FRAMES)))
+    seconds = sum(segment.duration for recording in corpus for segment in recording.segments)
+    count = min(len(speakers), 2 * (1 + int(seconds // (2 * _SHARD_SECONDS))))
+    # Front ends that warp alike, or not at all, share one analysis of the audio.
+    sharing = defaultdict(list)
+    for number, front_end in enumerate(front_ends):
+        sharing[fingerprint(front_end.voice)].append(number)
+    shards = {}
+    for numbers in sharing.values():
+        features = _extract(corpus, [front_ends[number] for number in numbers], store)
+        for place, number in enumerate(numbers):
+            own = [[segment[place] for segment in recording] for recording in features]
+            # Dealing the speakers out makes every shard a sample of the whole corpus.
+            deals = (speakers[index::count] for index in range(count))
+            shards[number] = [_shard(corpus, own, front_ends[number], deal) for deal in deals]
+    return [shards[number] for number in range(len(front_ends))]
 
-    def shard(front_end: int, groups: list[list[tuple[int, int]]]) -> Shard:
-        voices = [Speech.of([features[r][s][front_end] for r, s in group]) for group in groups]
-        members = [member for group in groups for member in group]
-        return Shard(
-            Speech.of([part for voice in voices for part in voice.normalised().utterances()]),
-            np.cumsum([0, *(len(voice.features) for voice in voices)]),
-            tuple(corpus[r].words[s] for r, s in members),
-            tuple(f"{corpus[r].name} at {corpus[r].segments[s].start:.2f} s" for r, s in members),
+
+def _extract(
+    corpus: Sequence[Transcribed], front_ends: Sequence[FrontEnd], store: Store
+) -> list[list[list[Array]]]:
+    """By recording, segment and front end."""
+    settings, warps = [front_end.settings for front_end in front_ends], {}
+    if voice := front_ends[0].voice:
+        chosen = store.workers.map(
+            lambda spans: store.run(choose_warp, voice, settings[0].kind, spans),
+            speaker_spans(corpus),
+            "vocal tract lengths",
         )
+        groups = zip(_speakers(corpus), chosen, strict=True)
+        warps = {member: warp for group, warp in groups for member in group}
 
-    # Dealing the speakers out makes every shard a sample of the whole corpus.
-    return [
-        [shard(front_end, speakers[index::count]) for index in range(count)]
-        for front_end in range(len(settings))
-    ]
+    def extract(number: int) -> list[list[Array]]:
+        segments = enumerate(corpus[number].segments)
+        spans = [(s.start, s.end, warps.get((number, index), 1.0)) for index, s in segments]
+        return store.run(segment_features, corpus[number].audio, spans, settings)
+
+    return store.workers.map(extract, range(len(corpus)), "features")
+
+
+def _shard(
+    corpus: Sequence[Transcribed],
+    features: Sequence[Sequence[Array]],
+    front_end: FrontEnd,
+    groups: list[list[tuple[int, int]]],
+) -> Shard:
+    voices = [front_end.normalise([features[r][s] for r, s in group]) for group in groups]
+    members = [member for group in groups for member in group]
+    return Shard(
+        Speech.of([utterance for voice in voices for utterance in voice.utterances()]),
+        np.cumsum([0, *(len(voice.features) for voice in voices)]),
+        tuple(corpus[r].words[s] for r, s in members),
+        tuple(f"{corpus[r].name} at {corpus[r].segments[s].start:.2f} s" for r, s in members),
+    )

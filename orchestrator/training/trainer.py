@@ -38,7 +38,7 @@ S = TypeVar("S")
 _MLLT_FRAMES = 400_000  # are plenty for one square matrix
 
 
-@dataclass
+@dataclass(eq=False)
 class Part:
     """A shard in training."""
 
@@ -144,14 +144,17 @@ class Trainer:
         self.use_tree(grow_tree(stats, classes, phones=phones, states=states, leaves=leaves))
         self.start_mixtures()
 
+    def statistics(self) -> estimation.MixtureStats:
+        return self.total(
+            lambda part: estimation.accumulate(self.mixtures, part.aligned_features(), part.states)
+        )
+
     def reestimate(self, gaussians: int = 0) -> float:
         """Split up to `gaussians`, take one EM step, and return the log-likelihood before it."""
         if gaussians > len(self.mixtures.weights):
             sizes = estimation.allot(self.occupancy, gaussians)
             self.mixtures = estimation.split(self.mixtures, sizes, seed=gaussians)
-        stats = self.total(
-            lambda part: estimation.accumulate(self.mixtures, part.aligned_features(), part.states)
-        )
+        stats = self.statistics()
         self.occupancy = np.add.reduceat(stats.counts, self.mixtures.offsets[:-1])
         self.mixtures = estimation.update(self.mixtures, stats)
         size, likelihood = len(self.mixtures.weights), stats.likelihood_per_frame
@@ -210,7 +213,7 @@ class Trainer:
                 weights = np.ones(len(frames))
                 stats = prior + fmllr_stats(self.mixtures, posteriors, plain[frames], weights)
                 transform = stats.maximise()
-                identity = np.eye(*transform.shape)
+                identity = np.eye(len(transform), len(transform) + 1)
                 gain += len(frames) * (stats.objective(transform) - stats.objective(identity))
                 own = slice(speakers[index], speakers[index + 1])
                 part.features[own] = apply_fmllr(transform, plain[own])

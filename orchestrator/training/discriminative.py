@@ -1,0 +1,189 @@
+"""The schedule of discriminative training: fMPE, then MPE or MMI on its features."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orchestrator.acoustic import estimation
+from orchestrator.acoustic.extended_baum_welch import DiscriminativeStats, update_ebw
+from orchestrator.acoustic.fmpe import CONTEXTS, Fmpe, projection_gradient
+from orchestrator.acoustic.gmm_hmm import GmmHmm
+from orchestrator.acoustic.mixtures import Mixtures
+from orchestrator.acoustic.tree import NOISE
+from orchestrator.errors import CrosspassError
+from orchestrator.jobs.store import Store
+from orchestrator.jobs.workers import progress
+from orchestrator.lexicon.language import Language
+from orchestrator.records import Array
+from orchestrator.training import differentials
+from orchestrator.training.denominators import denominator_lattices
+from orchestrator.training.differentials import Criterion
+from orchestrator.training.gmm import Alignments, Phonetics, new_trainer
+from orchestrator.training.objectives import Competitors, reference_phones
+from orchestrator.training.shards import Shard
+from orchestrator.training.trainer import Part, Trainer
+from orchestrator.training.tying import sum_by
+
+log = logging.getLogger(__name__)
+
+_FMPE_FRAMES_PER_GAUSSIAN = 2000
+_LARGEST_STEP = 1.0  # of an element of M, in standard deviations of the features
+_FMPE_LEAST_FRAMES = 20  # a Gaussian seen this little takes half steps
+
+
+@dataclass(frozen=True)
+class DiscriminativeSettings:
+    """A recipe's system of `kind: discriminative`."""
+
+    start: str = ""  # the maximum-likelihood system
+    objective: str = "mpe"
+    boost: float = 0.0
+    fmpe_iterations: int = 3
+    fmpe_step: float = (
+        0.15  # the part of the way to a perfect objective that the first step aims at
+    )
+    iterations: int = 4
+    smoothing: float = 50.0  # frames of I-smoothing
+
+    def __post_init__(self) -> None:
+        if self.objective not in ("mpe", "mmi"):
+            raise CrosspassError(f"objective={self.objective} is unknown. Use mpe or mmi.")
+
+
+class _Lattices:
+    """A trainer's parts with their denominator lattices."""
+
+    def __init__(
+        self, trainer: Trainer, lattices: list[list[Competitors]], criterion: Criterion
+    ) -> None:
+        self.trainer, self.criterion = trainer, criterion
+        self.lattices = dict(zip(trainer.parts, lattices, strict=True))
+        self.direct: dict[Part, Array] = {}
+        # MPE's objective is reported for a reference phone, and MMI's for a frame.
+        self.units = 0
+        for part in trainer.parts:
+            for each in self.lattices[part]:
+                events = part.events[each.begin : each.begin + each.lattice.frames.max()]
+                phones = np.count_nonzero(reference_phones(events)[0] > NOISE)
+                self.units += phones if criterion.objective == "mpe" else len(events)
+
+    def statistics(self, label: str, *, keep_direct: bool = False) -> DiscriminativeStats:
+        mixtures = self.trainer.mixtures
+
+        def of_part(part: Part) -> DiscriminativeStats:
+            reference = np.zeros(len(part.features), np.int32)
+            reference[part.aligned] = part.states
+            value, occupancy = differentials.occupancies(
+                mixtures, part.features, reference, self.lattices[part], self.criterion
+            )
+            if keep_direct:
+                direct = differentials.direct_differential(mixtures, occupancy, part.features)
+                self.direct[part] = direct
+            return differentials.discriminative_stats(value, occupancy, part.features)
+
+        stats = self.trainer.total(of_part)
+        log.info("%s: the objective is %.4f", label, stats.objective / max(self.units, 1))
+        return stats
+
+
+def train_discriminative(
+    shards: Sequence[Shard],
+    model: GmmHmm,
+    alignments: Alignments,
+    settings: DiscriminativeSettings,
+    language: Language,
+    store: Store,
+) -> GmmHmm:
+    """`model` with discriminative mixtures added. Its own stay, for estimating fMLLR."""
+    trainer = new_trainer(
+        shards, Phonetics.of(language.lexicon, language.pruned.words), store.workers, alignments
+    )
+    trainer.use_front_end(model.front_end)
+    trainer.mixtures = model.mixtures
+    for _ in range(3 if model.unadapted is not None else 0):
+        trainer.fmllr()
+    found = denominator_lattices(trainer.parts, model, language, store)
+    lattices = _Lattices(trainer, found, Criterion(settings.objective, settings.boost))
+    fmpe = _train_fmpe(lattices, settings) if settings.fmpe_iterations else None
+    with progress(settings.objective.upper(), settings.iterations) as advance:
+        for iteration in range(settings.iterations):
+            stats = lattices.statistics(
+                f"{settings.objective.upper()}, before step {iteration + 1}"
+            )
+            prior = estimation.update(trainer.mixtures, trainer.statistics())
+            trainer.mixtures = update_ebw(trainer.mixtures, stats, prior, settings.smoothing)
+            advance()
+    return replace(model, fmpe=fmpe, discriminative=trainer.mixtures)
+
+
+def _train_fmpe(lattices: _Lattices, settings: DiscriminativeSettings) -> Fmpe:
+    """Leaves the trainer with the transformed features, and mixtures re-estimated on them."""
+    trainer = lattices.trainer
+    size = max(8, trainer.frames // _FMPE_FRAMES_PER_GAUSSIAN)
+    gaussians, dim = _posterior_gaussians(trainer, size), trainer.mixtures.means.shape[1]
+    fmpe = Fmpe(gaussians, np.zeros((len(gaussians.weights), len(CONTEXTS), dim), np.float32))
+    found = trainer.workers.map(lambda part: fmpe.posteriors(part.features), trainer.parts)
+    posteriors = dict(zip(trainer.parts, found, strict=True))
+    seen = np.sum([own.sum(axis=0) for own in found], axis=0).reshape(-1, 1, 1)
+    rate = np.sqrt(trainer.mixtures.variances.mean(axis=0)) * seen / (seen + _FMPE_LEAST_FRAMES)
+    size_of_step = 0.0
+
+    def step(iteration: int) -> Array:
+        nonlocal size_of_step
+        stats = lattices.statistics(f"fMPE, before step {iteration + 1}", keep_direct=True)
+        mixtures = trainer.mixtures
+        indirect = differentials.indirect_coefficients(mixtures, stats, trainer.statistics().counts)
+
+        def gradients(part: Part) -> Array:
+            """The gradient, and the sum of its terms' sizes."""
+            by_frame, features = lattices.direct.pop(part), part.aligned_features()
+            shares = mixtures.posteriors(features, part.states)[0]
+            by_frame[part.aligned] += differentials.feature_differential(shares, indirect, features)
+            bounds, own = part.shard.speech.bounds, posteriors[part]
+            return np.array(
+                [projection_gradient(own, bounds, g) for g in (by_frame, np.abs(by_frame))]
+            )
+
+        gradient, magnitude = trainer.total(gradients)
+        direction = rate * gradient / (magnitude + 1e-10)
+        if not iteration:
+            slope = lattices.criterion.acoustic_scale * float((direction * gradient).sum())
+            perfect = lattices.units if settings.objective == "mpe" else 0
+            wanted = settings.fmpe_step * abs(perfect - stats.objective)
+            size_of_step = min(wanted / max(slope, 1e-10), _LARGEST_STEP)
+        change = replace(fmpe, projection=(size_of_step * direction).astype(np.float32))
+
+        def move(part: Part) -> None:
+            part.features += change.offsets(posteriors[part], part.shard.speech.bounds)
+
+        trainer.workers.map(move, trainer.parts)
+        trainer.reestimate()
+        return change.projection
+
+    with progress("fMPE", settings.fmpe_iterations) as advance:
+        for iteration in range(settings.fmpe_iterations):
+            fmpe = replace(fmpe, projection=fmpe.projection + step(iteration))
+            advance()
+    return fmpe
+
+
+def _posterior_gaussians(trainer: Trainer, size: int) -> Mixtures:
+    """The model's Gaussians, clustered by likelihood into one mixture of at most `size`."""
+    moments = trainer.statistics().moments
+    moments = moments[moments[:, -1] > 1]
+    rng = np.random.default_rng(0)
+    clusters = moments[rng.choice(len(moments), min(size, len(moments)), replace=False)]
+    floor = 0.05 * estimation.means_and_variances(moments.sum(axis=0))[1]
+    for _ in range(6):
+        means, variances = estimation.means_and_variances(clusters)
+        single = Mixtures.single(means, np.maximum(variances, floor))
+        blocks = np.array_split(moments.astype("f4"), 1 + len(moments) // 2000)
+        nearest = np.concatenate([(block @ single.natural.T).argmax(axis=1) for block in blocks])
+        clusters = sum_by(nearest, moments, len(clusters))[np.unique(nearest)]
+    means, variances = estimation.means_and_variances(clusters)
+    arrays = clusters[:, -1] / clusters[:, -1].sum(), means, np.maximum(variances, floor)
+    return Mixtures(np.array([0, len(means)]), *(array.astype("f4") for array in arrays))
