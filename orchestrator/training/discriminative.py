@@ -107,8 +107,10 @@ def train_discriminative(
     for _ in range(3 if model.unadapted is not None else 0):
         trainer.fmllr()
     found = denominator_lattices(trainer.parts, model, language, store)
+    fmpe = None
+    if settings.fmpe_iterations:
+        fmpe = _train_fmpe(_Lattices(trainer, found, Criterion("mpe")), settings)
     lattices = _Lattices(trainer, found, Criterion(settings.objective, settings.boost))
-    fmpe = _train_fmpe(lattices, settings) if settings.fmpe_iterations else None
     with progress(settings.objective.upper(), settings.iterations) as advance:
         for iteration in range(settings.iterations):
             stats = lattices.statistics(
@@ -152,8 +154,7 @@ def _train_fmpe(lattices: _Lattices, settings: DiscriminativeSettings) -> Fmpe:
         direction = rate * gradient / (magnitude + 1e-10)
         if not iteration:
             slope = lattices.criterion.acoustic_scale * float((direction * gradient).sum())
-            perfect = lattices.units if settings.objective == "mpe" else 0
-            wanted = settings.fmpe_step * abs(perfect - stats.objective)
+            wanted = settings.fmpe_step * max(lattices.units - stats.objective, 0)
             size_of_step = min(wanted / max(slope, 1e-10), _LARGEST_STEP)
         change = replace(fmpe, projection=(size_of_step * direction).astype(np.float32))
 
