@@ -47,16 +47,9 @@ class Lattice:
         path = self.word[self.best_arcs(self.scores(lm_weight, word_penalty))]
         return [self.words[word] for word in path if word]
 
-    def slack(self, scores: Array) -> Array:
-        """How far the best path through each arc falls below the best of all."""
-        return best_slack(self.source, self.target, scores, len(self.times))
-
     def pruned(self, scores: Array, beam: float, most: int | None = None) -> Lattice:
         """The arcs on paths within `beam` of the best; a narrower beam keeps about `most`."""
-        slack = self.slack(scores)
-        if most is not None and len(slack) > most:
-            beam = min(beam, np.partition(slack, most)[most])
-        return self._keep(slack <= beam + 1e-6)
+        return self._keep(arcs_within(self.source, self.target, scores, beam, most))
 
     def to_fsa(self, scores: Array) -> Any:
         """A `k2.Fsa` over word indices. Its arcs are these, in order, and then the final arc."""
@@ -83,6 +76,16 @@ class Lattice:
         )
 
 
+def arcs_within(
+    source: Array, target: Array, scores: Array, beam: float, most: int | None = None
+) -> Array:
+    """A mask of the arcs on paths within `beam` of the best, narrowed to keep about `most`."""
+    slack = _slack(source, target, scores, int(target.max()) + 1)
+    if most is not None and len(slack) > most:
+        beam = min(beam, np.partition(slack, most)[most])
+    return slack <= beam + 1e-6
+
+
 @njit(cache=True, nogil=True)
 def _best_backward(source: Array, target: Array, scores: Array, nodes: int) -> tuple[Array, Array]:
     best, choice = np.full(nodes, -np.inf), np.full(nodes, -1)
@@ -106,7 +109,8 @@ def _best_path(source: Array, target: Array, scores: Array, nodes: int) -> Array
 
 
 @njit(cache=True, nogil=True)
-def best_slack(source: Array, target: Array, scores: Array, nodes: int) -> Array:
+def _slack(source: Array, target: Array, scores: Array, nodes: int) -> Array:
+    """How far the best path through each arc falls below the best of all."""
     backward = _best_backward(source, target, scores, nodes)[0]
     forward, slack = np.full(nodes, -np.inf), np.empty(len(source))
     forward[0] = 0

@@ -9,7 +9,7 @@ from numba import njit
 
 from orchestrator.decoding.graph import SOURCE, TARGET, Graph, with_room
 from orchestrator.decoding.hmm_graph import CONTEXT_SHIFT
-from orchestrator.decoding.lattice import best_slack
+from orchestrator.decoding.lattice import arcs_within
 from orchestrator.decoding.search import Trellis
 from orchestrator.decoding.word_graph import POSITIONS
 from orchestrator.records import Array
@@ -53,9 +53,7 @@ def phone_lattice(
     lattice = PhoneLattice(
         source, target, phones, language.view("f4"), *np.split(rows[:, 5:], [hmm_states], axis=1)
     )
-    slack = best_slack(source, target, total.view("f4").astype("f8"), len(trellis.backward))
-    limit = min(beam, np.partition(slack, most)[most]) if len(slack) > most else beam
-    return lattice.take(np.flatnonzero(slack <= limit + 1e-6))
+    return lattice.take(arcs_within(source, target, total.view("f4").astype("f8"), beam, most))
 
 
 @njit(cache=True, nogil=True)
