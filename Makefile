@@ -7,7 +7,7 @@ CROSSPASS = $(BIN)/python -m orchestrator
 # These count only on make's command line (LANGUAGE is a locale variable too). They reach the
 # recipes through the environment, unexpanded, so that any file name arrives as typed.
 typed = $(if $(filter command line,$(origin $1)),$(value $1))
-$(foreach name,AUDIO OUT DATA RECIPE LANGUAGE,\
+$(foreach name,AUDIO OUT DATA RECIPE LANGUAGE ONLY,\
     $(eval export GIVEN_$(name) := $$(call typed,$(name)))$(eval unexport $(name)))
 # ARGS is further settings, split and quoted as in the shell.
 override ARGS := $(call typed,ARGS)
@@ -18,7 +18,7 @@ unexport ARGS
 help:
 	@echo 'make transcribe AUDIO=talk.mp3 [OUT=folder] [LANGUAGE=zh] [RECIPE=fast] [ARGS="speakers=2"]'
 	@echo 'make demo             transcribe and score a short synthetic bulletin'
-	@echo 'make eval DATA=folder [RECIPE=baseline] [LANGUAGE=zh] [OUT=folder] [ARGS=...]'
+	@echo 'make eval DATA=folder [RECIPE=baseline] [LANGUAGE=zh] [OUT=folder] [ONLY=raw] [ARGS=...]'
 	@echo 'make eval-an4         the same on CMU AN4, in minutes [DATA=folder]'
 	@echo 'make test, make lint  the tests; ruff and mypy'
 	@echo 'make setup            build $(VENV), as every other target does when it must'
@@ -50,7 +50,7 @@ demo: $(READY)
 EVAL = $(BIN)/python egs/run_eval.py "--data=$$GIVEN_DATA" "--recipe=$$GIVEN_RECIPE" "--out=$$GIVEN_OUT"
 
 eval: $(READY)
-	@$(EVAL) "--language=$$GIVEN_LANGUAGE" $(ARGS)
+	@$(EVAL) "--language=$$GIVEN_LANGUAGE" "--only=$$GIVEN_ONLY" $(ARGS)
 
 eval-an4: $(READY)
 	@$(EVAL) --an4 $(ARGS)

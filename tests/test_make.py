@@ -2,7 +2,6 @@
 
 import ast
 import importlib.metadata
-import importlib.util
 import json
 import os
 import re
@@ -11,7 +10,9 @@ import sys
 import tomllib
 from pathlib import Path
 
+import evaluation
 import pytest
+import run_eval
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -36,14 +37,6 @@ def make(tmp_path):
         return json.loads(result.stdout) if result.returncode == 0 else result.stderr
 
     return run
-
-
-@pytest.fixture(scope="module")
-def run_eval():
-    spec = importlib.util.spec_from_file_location("run_eval", ROOT / "egs/run_eval.py")
-    sys.modules["run_eval"] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 @pytest.mark.parametrize("name", ["李明 (1), a=b", 'it\'s "$5" `x` $(y) ${z} #1 50%;*', "-v\\"])
@@ -89,23 +82,23 @@ def test_the_product_imports_only_what_it_declares():
         assert declared & {canonicalize_name(name) for name in owners[module]}, module
 
 
-def test_eval_without_data_says_what_to_download(run_eval, monkeypatch, capsys):
+def test_eval_without_data_says_what_to_download(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["run_eval.py", "--data="])
     assert run_eval.main() == 1
     assert "LDC98S73" in capsys.readouterr().err
 
 
-def test_adaptation_text_never_reaches_training(run_eval, tmp_path):
+def test_adaptation_text_never_reaches_training(tmp_path):
     (tmp_path / "text").mkdir()
     for name in ("news.txt", "contemporary.jsonl.gz", ".DS_Store"):
         (tmp_path / "text" / name).touch()
-    assert run_eval.training_texts(tmp_path) == [tmp_path / "text/news.txt"]
+    assert evaluation.training_texts(tmp_path) == [tmp_path / "text/news.txt"]
     routes = run_eval.route_settings(["text=t", "lm.order=3", "workers=1"], "baseline", True)
     assert routes["train"] == ["lm.order=3", "workers=1"]
     assert routes["transcribe"] == ["text=t", "workers=1"]
 
 
-def test_eval_checks_its_settings_before_it_trains(run_eval):
+def test_eval_checks_its_settings_before_it_trains():
     assert run_eval.needs_training("baseline")
     assert not run_eval.needs_training("pretrained")
     with pytest.raises(CrosspassError, match="Did you mean speakers"):
