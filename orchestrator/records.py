@@ -17,6 +17,7 @@ class Segment:
     start: float
     end: float
     speaker: str = ""
+    labels: tuple[str, ...] = ()  # as an STM has them: gender, focus condition
 
     @property
     def duration(self) -> float:

@@ -37,10 +37,10 @@ def toy(*arguments, multirun=False):
 
 @pytest.mark.parametrize("typed", AWKWARD)
 def test_paths_arrive_as_typed(typed):
-    keys = ("train", "out", "lm.arpa", "recipe.systems.one.checkpoint")
+    keys = ("dev", "out", "lm.arpa", "recipe.systems.one.checkpoint")
     (config,) = toy(*(f"{key}={typed}" for key in keys))
     checkpoint = plain(config.recipe)["systems"]["one"]["checkpoint"]
-    assert [config.train, config.out, config.lm.arpa, checkpoint] == [typed] * 4
+    assert [config.dev, config.out, config.lm.arpa, checkpoint] == [typed] * 4
 
 
 def test_brackets_make_a_list_unless_a_file_has_that_name():

@@ -42,6 +42,27 @@ STAGES = {
         "ref=reference.stm hyp=transcript out=report",
         {},
     ),
+    "combine": Stage(
+        "Combine the output of any recognisers by confusion networks.",
+        "hyps=[a.ctm,b.ctm,c.srt] out=combined",
+        {},
+    ),
+    "export": Stage(
+        "Write a model's lexicon and language models in other toolkits' formats.",
+        "model=model out=lang",
+        {},
+    ),
+    "index": Stage(
+        "Add transcripts, or documents in JSON Lines, to a search index.",
+        "docs=transcripts out=index",
+        {},
+    ),
+    "search": Stage(
+        "Search an index by a typed or a spoken query, or measure it on many.",
+        "index=index 'query=flood warning'",
+        {},
+    ),
+    "serve": Stage("Serve an index's search page on this machine.", "index=index", {}),
 }
 
 

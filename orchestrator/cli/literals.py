@@ -12,12 +12,13 @@ import re
 # Settings are known by the last part of their key, so `checkpoint` stands for every system's.
 INPUTS = frozenset(
     {"source", "train", "dev", "text", "audio", "model", "segments", "ref", "hyp"}
-    | {"arpa", "dictionary"}
+    | {"arpa", "dictionary", "domain", "distant", "captioned", "untranscribed", "outside"}
+    | {"hyps", "dev_hyps", "glm", "uem", "docs", "index", "queries"}
 )
 OUTPUTS = frozenset({"out", "store"})
 _PATHS = INPUTS | OUTPUTS | {"checkpoint"}
 _PHRASES = frozenset({"hotwords", "query"})
-LISTS = frozenset({"source", "text", "hotwords"})
+LISTS = frozenset({"source", "train", "text", "hotwords", "outside", "hyps", "dev_hyps", "docs"})
 
 Literal = str | list[str] | None
 

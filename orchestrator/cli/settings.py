@@ -140,6 +140,8 @@ def _compose(point: Sequence[Override], folders: Sequence[Path]) -> DictConfig:
             config.stage = groups["stage"]
             if "recipe" in groups:
                 config.recipe.name = groups["recipe"]
+            if "lm" in groups:  # a recipe's own defaults for the language model
+                config.lm.merge_with(config.recipe.pop("lm", {}))
         for override in point:
             if override.key not in ("stage", *STAGES[config.stage].groups):
                 _apply(config, override)

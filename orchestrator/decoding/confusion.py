@@ -12,7 +12,7 @@ from numba import njit
 from orchestrator.decoding.bayes_risk import TokenArcs, align_to_consensus
 from orchestrator.decoding.lattice import Lattice
 from orchestrator.records import Array, Token
-from orchestrator.text.tokens import split_tokens
+from orchestrator.text.tokens import is_spoken, split_tokens
 
 _LEAST_POSTERIOR = 1e-3  # rarer tokens are left out of a slot
 _POSTERIOR_BEAM = 8.0
@@ -57,7 +57,7 @@ def from_lattice(
     symbols = {"": 0}
     spelled = [
         [symbols.setdefault(token, len(symbols)) for token in split_tokens(word)] or [0]
-        for word in ("" if word == "<unk>" else word for word in lattice.words)
+        for word in (word if is_spoken(word) else "" for word in lattice.words)
     ]
     word_lengths = np.array([len(word) for word in spelled])
     lengths = word_lengths[lattice.word]

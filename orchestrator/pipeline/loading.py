@@ -14,7 +14,8 @@ from orchestrator.jobs.store import Store
 from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.passes import Recogniser
 from orchestrator.pipeline.recipe import Recipe, for_language, merged
-from orchestrator.systems.gmm import GmmSystem, lms_of
+from orchestrator.systems.gmm import GmmSystem
+from orchestrator.systems.language_models import LanguageModels
 
 log = logging.getLogger(__name__)
 
@@ -49,9 +50,10 @@ def trained_recogniser(
     systems = {
         name: GmmSystem(gmm, model.language, spellings) for name, gmm in model.systems.items()
     }
-    recogniser = Recogniser(replace(recipe, passes=specs), systems, lms_of(model.language))
+    lms = LanguageModels(model.language)
+    recogniser = Recogniser(replace(recipe, passes=specs), systems, lms)
     for spec in specs:
-        recogniser.lm_of(spec)
+        lms.check(spec)
         if spec.system:
             systems[spec.system].check(spec)
     return recogniser

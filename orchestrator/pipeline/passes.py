@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from orchestrator.decoding.confusion import combine
+from orchestrator.decoding.lattice import Lattice
 from orchestrator.errors import CrosspassError
 from orchestrator.jobs.store import Store
-from orchestrator.lm.ngram import NgramModel
 from orchestrator.pipeline.recipe import FINAL, Recipe
 from orchestrator.records import Token, Utterance
-from orchestrator.systems.base import Hypothesis, Pass, Show, System
+from orchestrator.systems.base import Hypothesis, LatticeSystem, Pass, Show, System
+from orchestrator.systems.language_models import LanguageModels, Lm
 from orchestrator.systems.lattices import lattice_hypotheses
 
 # All passes run over this much speech before the next stretch is begun, which bounds memory.
@@ -30,8 +31,8 @@ class Recogniser:
     """A recipe with its systems loaded."""
 
     recipe: Recipe
-    systems: Mapping[str, System]
-    lms: Mapping[str, NgramModel] = field(default_factory=dict)  # for `rescore` passes
+    systems: Mapping[str, System | LatticeSystem]
+    lms: LanguageModels | None = None  # a trained model's
 
     def transcribe(self, show: Show, store: Store) -> dict[str, list[Utterance]]:
         """Each pass's result, with calibrated confidences in the final one."""
@@ -53,29 +54,45 @@ class Recogniser:
     def run_pass(
         self, spec: Pass, show: Show, earlier: Mapping[str, Sequence[Hypothesis]], store: Store
     ) -> list[Hypothesis]:
-        if spec.system:
+        if spec.combine:
+            members = zip(*(earlier[name] for name in spec.combine), strict=True)
+            return [Hypothesis(combine([h.network for h in own], spec.weights)) for own in members]
+        system = self.systems[spec.system] if spec.system else None
+        if system is None or isinstance(system, LatticeSystem):
+            return lattice_hypotheses(*self.lattices(spec, show, earlier, store), spec, store)
+        supervision = earlier[spec.supervision] if spec.supervision else None
+        return system.decode(_heard_by(spec, show), spec, supervision, store)
+
+    def lattices(
+        self, spec: Pass, show: Show, earlier: Mapping[str, Sequence[Hypothesis]], store: Store
+    ) -> tuple[list[Lattice], list[Lm]]:
+        """Each segment's lattice and language model, in a trained system's or a rescoring pass."""
+        if self.lms is None:
+            raise CrosspassError(f"pass {spec.name}: rescoring needs a trained model. Give model=.")
+        system = self.systems[spec.system] if spec.system else None
+        if isinstance(system, LatticeSystem):
             supervision = earlier[spec.supervision] if spec.supervision else None
-            return self.systems[spec.system].decode(show, spec, supervision, store)
-        if spec.rescore:
-            lattices = [h.lattice for h in earlier[spec.rescore] if h.lattice is not None]
+            lattices = system.lattices(_heard_by(spec, show), spec, supervision, store)
+        else:
+            found = earlier[spec.rescore] if spec.rescore else ()
+            lattices = [h.lattice for h in found if h.lattice is not None]
             if len(lattices) != len(show.segments):
                 raise CrosspassError(
                     f"pass {spec.name}: {spec.rescore} has no lattices. Rescore a system's pass."
                 )
-            return lattice_hypotheses(lattices, self.lm_of(spec), spec, store)
-        members = zip(*(earlier[name] for name in spec.combine), strict=True)
-        return [Hypothesis(combine([h.network for h in group], spec.weights)) for group in members]
-
-    def lm_of(self, spec: Pass) -> NgramModel:
-        if spec.lm not in self.lms:
-            known = " or ".join(self.lms) or "a trained model"
-            raise CrosspassError(f"pass {spec.name}: there is no lm {spec.lm!r}. Use {known}.")
-        return self.lms[spec.lm]
+        return lattices, self.lms.choose(spec, show.segments, lattices, store)
 
     def _calibrated(self, token: Token) -> Token:
         slope, offset = self.recipe.calibration
         odds = slope * log_odds(token.confidence) + offset
         return replace(token, confidence=1 / (1 + math.exp(-odds)))
+
+
+def _heard_by(spec: Pass, show: Show) -> Show:
+    """The show through the pass's microphone; where there are too few, through the last."""
+    if not spec.channel or not show.channels:
+        return show
+    return replace(show, audio=show.channels[min(spec.channel, len(show.channels)) - 1])
 
 
 def blocks(show: Show) -> Iterator[Show]:

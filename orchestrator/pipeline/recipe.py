@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,6 +65,14 @@ def for_language(config: Mapping[str, Any], lang: str) -> dict[str, Any]:
     languages = config.get("languages") or {}
     common = {key: value for key, value in config.items() if key != "languages"}
     return merged(common, languages.get(lang, languages.get("other")) or {})
+
+
+def for_cases(config: Mapping[str, Any], cases: Iterable[str]) -> dict[str, Any]:
+    """The recipe with the entries under `cases` that apply to this run laid over it, in order."""
+    result = {key: value for key, value in config.items() if key != "cases"}
+    for case in cases:
+        result = merged(result, (config.get("cases") or {}).get(case) or {})
+    return result
 
 
 def inputs_of(spec: Pass) -> list[str]:

@@ -18,14 +18,14 @@ from orchestrator.decoding.lattice import Lattice
 from orchestrator.decoding.rescoring import rescore
 from orchestrator.jobs.store import Store
 from orchestrator.jobs.workers import Workers
-from orchestrator.lm.ngram import NgramModel
 from orchestrator.pipeline.passes import Recogniser, log_odds
 from orchestrator.pipeline.recipe import FINAL
 from orchestrator.records import Array
 from orchestrator.scoring.align import align, count_errors
 from orchestrator.systems.base import Hypothesis, Pass, Show
+from orchestrator.systems.language_models import Lm
 from orchestrator.systems.lattices import lattice_hypotheses
-from orchestrator.text.tokens import split_tokens
+from orchestrator.text.tokens import is_spoken, split_tokens
 
 log = logging.getLogger(__name__)
 
@@ -54,40 +54,42 @@ def tune(
             members = [done[name] for name in spec.combine]
             weights = spec.weights or _combination_weights(members, dev.references)
             chosen[spec.name] = {"weights": list(weights)}
-            done[spec.name] = _run(recogniser, replace(spec, weights=weights), dev, done, store)
+            groups = zip(*members, strict=True)
+            done[spec.name] = [Hypothesis(combine([h.network for h in g], weights)) for g in groups]
         else:
-            found = _run(recogniser, spec, dev, done, store)
-            lattices = [h.lattice for h in found if h.lattice is not None]
-            lm = recogniser.lm_of(spec)
+            lattices, lms = _lattices(recogniser, spec, dev, done, store)
             grid = (
                 (spec.lm_weight,) if "lm_weight" in fixed else _LM_WEIGHTS,
                 (spec.word_penalty,) if "word_penalty" in fixed else _WORD_PENALTIES,
             )
             weight, penalty = store.run(
-                _best_scales, lattices, lm, dev.references, *grid, store.workers
+                _best_scales, lattices, lms, dev.references, *grid, store.workers
             )
             chosen[spec.name] = {"lm_weight": weight, "word_penalty": penalty}
             spec = replace(spec, lm_weight=weight, word_penalty=penalty)
-            done[spec.name] = lattice_hypotheses(lattices, lm, spec, store)
+            done[spec.name] = lattice_hypotheses(lattices, lms, spec, store)
         heard = [[token.text for token in h.network.best()] for h in done[spec.name]]
         rate = 100 * _errors(dev.references, heard) / max(1, sum(map(len, dev.references)))
         log.info("dev, %s: %.2f%% errors with %s", spec.name, rate, chosen[spec.name])
     return {"passes": chosen, "calibration": _calibration(done[FINAL], dev.references)}
 
 
-def _run(
+def _lattices(
     recogniser: Recogniser,
     spec: Pass,
     dev: DevSet,
     done: Mapping[str, list[Hypothesis]],
     store: Store,
-) -> list[Hypothesis]:
-    hypotheses: list[Hypothesis] = []
+) -> tuple[list[Lattice], list[Lm]]:
+    lattices: list[Lattice] = []
+    lms: list[Lm] = []
     for show in dev.shows:
-        span = slice(len(hypotheses), len(hypotheses) + len(show.segments))
+        span = slice(len(lattices), len(lattices) + len(show.segments))
         earlier = {name: found[span] for name, found in done.items()}
-        hypotheses += recogniser.run_pass(spec, show, earlier, store)
-    return hypotheses
+        own, models = recogniser.lattices(spec, show, earlier, store)
+        lattices += own
+        lms += models
+    return lattices, lms
 
 
 def _errors(references: Sequence[Tokens], hypotheses: Sequence[Tokens]) -> int:
@@ -109,18 +111,18 @@ def _smoothest_minimum(errors: Array) -> tuple[int, ...]:
 
 def _best_scales(
     lattices: Sequence[Lattice],
-    lm: NgramModel,
+    lms: Sequence[Lm],
     references: Sequence[Tokens],
     weights: Sequence[float],
     penalties: Sequence[float],
     workers: Workers,
 ) -> tuple[float, float]:
     def errors_of(index: int) -> Array:
-        lattice = rescore(lattices[index], lm, weights[len(weights) // 2])
+        lattice = rescore(lattices[index], lms[index], weights[len(weights) // 2])
         known: dict[str, int] = {}
 
         def errors(weight: float, penalty: float) -> int:
-            text = " ".join(lattice.best_words(weight, penalty)).replace("<unk>", "")
+            text = " ".join(filter(is_spoken, lattice.best_words(weight, penalty)))
             if text not in known:
                 known[text] = count_errors(references[index], split_tokens(text)).errors
             return known[text]

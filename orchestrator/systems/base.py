@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from orchestrator.decoding.confusion import ConfusionNetwork
 from orchestrator.decoding.lattice import Lattice
@@ -21,6 +21,8 @@ class Show:
     audio: Audio
     segments: tuple[Segment, ...]
     lang: str
+    # Where `audio` is a sum of microphones: each segment's best single one, its second best, …
+    channels: tuple[Audio, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Pass:
     system: str | None = None
     adapt: tuple[str, ...] = ()
     supervision: str | None = None  # the pass whose output this one adapts on
+    channel: int = 0  # 1 hears the best single microphone, 2 the next; 0 hears their sum
     rescore: str | None = None  # the pass whose lattices are rescored
     lm: str = "pruned"
     combine: tuple[str, ...] = ()
@@ -47,6 +50,8 @@ class Pass:
     lm_weight: float = 1.0
     word_penalty: float = 0.0  # in natural-log units of the LM
     posterior_scale: float = 1.0  # sharpens (above 1) or flattens the lattice's posteriors
+    # For a focus condition, the `system` and `lm` that its segments take instead.
+    by_focus: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)  # settings of this kind of system
 
 
@@ -55,3 +60,16 @@ class System(Protocol):
         self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
     ) -> list[Hypothesis]:
         """One hypothesis per segment, adapted as `spec` says on the earlier pass `supervision`."""
+
+
+@runtime_checkable
+class LatticeSystem(Protocol):
+    """A trained system. The pass graph scores its lattices with the pass's language model."""
+
+    def check(self, spec: Pass) -> None:
+        """Raise if this system cannot run the pass."""
+
+    def lattices(
+        self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
+    ) -> list[Lattice]:
+        """One lattice per segment, with acoustic scores alone."""

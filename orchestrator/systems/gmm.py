@@ -31,19 +31,12 @@ from orchestrator.frontend.vtln import choose_warp
 from orchestrator.jobs.fingerprint import fingerprint
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Language, transcript_words
-from orchestrator.lm.ngram import NgramModel
 from orchestrator.records import Array, Segment, Token
 from orchestrator.settings import build
 from orchestrator.systems.base import Hypothesis, Pass, Show
-from orchestrator.systems.lattices import lattice_hypotheses
 from orchestrator.text.tokens import join_tokens
 
 METHODS = ("vtln", "fmllr", "mllr")
-
-
-def lms_of(language: Language) -> dict[str, NgramModel]:
-    """The models that a pass's `lm` can name."""
-    return {"pruned": language.pruned, "full": language.full}
 
 
 class GmmSystem:
@@ -65,9 +58,9 @@ class GmmSystem:
                 )
             return self._graph
 
-    def decode(
+    def lattices(
         self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
-    ) -> list[Hypothesis]:
+    ) -> list[Lattice]:
         beams = build(Beams, spec.options, f"pass {spec.name}")
         adapted = self.adapt(show, spec, supervision, store)
 
@@ -76,8 +69,7 @@ class GmmSystem:
             where = _Place(f"{show.name} at {start:.2f} s")
             return store.run(_search, self, *adapted[index], start, beams, where)
 
-        lattices = store.workers.map(search, range(len(adapted)), f"{show.name}: {spec.name}")
-        return lattice_hypotheses(lattices, lms_of(self.language)[spec.lm], spec, store)
+        return store.workers.map(search, range(len(adapted)), f"{show.name}: {spec.name}")
 
     def check(self, spec: Pass) -> None:
         """Raise if this system cannot run the pass."""

@@ -8,24 +8,25 @@ from orchestrator.decoding.confusion import ConfusionNetwork, from_lattice
 from orchestrator.decoding.lattice import Lattice
 from orchestrator.decoding.rescoring import rescore
 from orchestrator.jobs.store import Store
-from orchestrator.lm.ngram import NgramModel
 from orchestrator.systems.base import Hypothesis, Pass
+from orchestrator.systems.language_models import Lm
 
 
 def lattice_hypotheses(
-    lattices: Sequence[Lattice], lm: NgramModel, spec: Pass, store: Store
+    lattices: Sequence[Lattice], lms: Sequence[Lm], spec: Pass, store: Store
 ) -> list[Hypothesis]:
-    """Score each lattice with `lm` and make its network. The lattice is kept as it came."""
+    """Score each lattice with its model and make its network. The lattice is kept as it came."""
     scales = spec.lm_weight, spec.word_penalty, spec.posterior_scale
 
-    def hypothesis(lattice: Lattice) -> Hypothesis:
-        return Hypothesis(store.run(_rescored_network, lattice, lm, *scales), lattice)
+    def hypothesis(index: int) -> Hypothesis:
+        network = store.run(_rescored_network, lattices[index], lms[index], *scales)
+        return Hypothesis(network, lattices[index])
 
-    return store.workers.map(hypothesis, lattices)
+    return store.workers.map(hypothesis, range(len(lattices)))
 
 
 def _rescored_network(
-    lattice: Lattice, lm: NgramModel, lm_weight: float, word_penalty: float, posterior_scale: float
+    lattice: Lattice, lm: Lm, lm_weight: float, word_penalty: float, posterior_scale: float
 ) -> ConfusionNetwork:
     rescored = rescore(lattice, lm, lm_weight, word_penalty)
     return from_lattice(rescored, lm_weight, word_penalty, posterior_scale)

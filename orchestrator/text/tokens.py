@@ -24,3 +24,8 @@ def join_tokens(tokens: Iterable[str]) -> str:
 
 def has_han(text: str) -> bool:
     return _HAN.search(text) is not None
+
+
+def is_spoken(word: str) -> bool:
+    """Words in angle brackets, such as "<unk>" and "<breath>", never reach a transcript."""
+    return not word.startswith("<")

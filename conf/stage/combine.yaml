@@ -1,0 +1,2 @@
+# @package _global_
+hyps: ??? # the outputs to combine, as a list

@@ -1,0 +1,2 @@
+# @package _global_
+docs: ??? # a folder from stage=transcribe, or JSON Lines with id and text

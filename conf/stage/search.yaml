@@ -1,0 +1,2 @@
+# @package _global_
+index: ??? # a folder from stage=index
