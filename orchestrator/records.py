@@ -35,9 +35,19 @@ class Token:
 
 
 @dataclass(frozen=True)
+class Slot:
+    """Tokens that compete for one place. The posteriors sum to one; "" is no token."""
+
+    start: float
+    end: float
+    posteriors: dict[str, float]
+
+
+@dataclass(frozen=True)
 class Utterance:
     """A segment with what was recognised in it."""
 
     segment: Segment
     tokens: tuple[Token, ...]
     written: str = ""  # a system's own punctuated, cased text for the segment, where one has it
+    slots: tuple[Slot, ...] = ()  # the confusion network, in the final pass

@@ -25,7 +25,7 @@ from orchestrator.decoding.search import Beams, search
 from orchestrator.formats.manifests import read_corpus
 from orchestrator.frontend.audio import load_audio
 from orchestrator.jobs.store import Store
-from orchestrator.pipeline.loading import trained_recogniser
+from orchestrator.pipeline.loading import Given, load_recogniser
 from orchestrator.pipeline.model import load_model
 from orchestrator.records import Array
 from orchestrator.scoring.align import ErrorCounts, count_errors
@@ -102,7 +102,8 @@ def main() -> None:
     options = parser.parse_args()
 
     model, store = load_model(options.model), Store()
-    system, lang = next(iter(trained_recogniser(model).systems.values())), model.language.lang
+    lang = model.language.lang
+    system = next(iter(load_recogniser(model, None, lang, Given(), store).systems.values()))
     recordings = read_corpus(options.corpus)
     stride = max(
         1, round(sum(s.duration for r in recordings for s in r.segments) / options.seconds)

@@ -12,21 +12,13 @@ from numba import njit
 from orchestrator.decoding.bayes_risk import TokenArcs, align_to_consensus
 from orchestrator.decoding.lattice import Lattice
 from orchestrator.records import Array, Token
+from orchestrator.records import Slot as Slot
 from orchestrator.text.tokens import is_spoken, split_tokens
 
 _LEAST_POSTERIOR = 1e-3  # rarer tokens are left out of a slot
 _POSTERIOR_BEAM = 8.0
 _ARCS_PER_SECOND = 600
 _COST_PER_SECOND = 0.5  # of aligning two slots that lie apart in time
-
-
-@dataclass(frozen=True)
-class Slot:
-    """Tokens that compete for one place. The posteriors sum to one; "" is no token."""
-
-    start: float
-    end: float
-    posteriors: dict[str, float]
 
 
 @dataclass(frozen=True)

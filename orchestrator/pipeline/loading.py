@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,69 +13,91 @@ from orchestrator.errors import CrosspassError
 from orchestrator.jobs.store import Store
 from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.passes import Recogniser
-from orchestrator.pipeline.recipe import Recipe, for_language, merged
+from orchestrator.pipeline.recipe import Recipe, for_cases, for_language, merged, systems_of
+from orchestrator.systems.base import LatticeSystem, System
 from orchestrator.systems.gmm import GmmSystem
 from orchestrator.systems.language_models import LanguageModels
 
 log = logging.getLogger(__name__)
 
 USUAL_LM_WEIGHT = 14.0  # of a pass that dev has not tuned
+TRAINED_KINDS = ("gmm", "discriminative", "adapted", "hybrid")
 
 
-def trained_recogniser(
-    model: Model, config: Mapping[str, Any] | None = None, options: Mapping[str, Any] | None = None
+@dataclass(frozen=True)
+class Given:
+    """What a user gives beside the audio, the model and the recipe."""
+
+    text: Sequence[Path] = ()
+    hotwords: Sequence[str] = ()
+    outside: Sequence[Path] = ()  # other recognisers' output
+    encoding: str | None = None  # of those files
+    device: str = "auto"
+    condition: str | None = None  # the microphones: ihm, sdm or mdm
+    search: Mapping[str, Any] = field(default_factory=dict)  # options of trained systems' passes
+
+    @property
+    def cases(self) -> list[str]:
+        """The entries of a recipe's `cases` that apply."""
+        return [case for case in (self.condition, "outside" if self.outside else None) if case]
+
+
+def load_recogniser(
+    model: Model | None, config: Mapping[str, Any] | None, lang: str, given: Given, store: Store
 ) -> Recogniser:
-    """Run the model's own recipe, or the passes of `config`, with search `options` in every pass.
+    """The passes of `config`, or else the model's own, with the systems that they name."""
+    config = for_cases(for_language(config or (model.recipe if model else {}), lang), given.cases)
+    recipe = Recipe.parse(_with_tuned(config, model) if model else config, lang)
+    used = dict.fromkeys(name for spec in recipe.passes for name in systems_of(spec))
+    kinds = {recipe.systems[name].get("kind") for name in used}
+    if (given.text or given.hotwords) and kinds == {"whisper"}:
+        log.warning("text= and hotwords= have no effect here, since Whisper runs alone")
+    systems = {name: _load(name, recipe.systems[name], model, lang, given, store) for name in used}
+    lms = LanguageModels(model.language) if model else None
+    specs = []
+    for spec in recipe.passes:
+        trained = [s for name in systems_of(spec) if isinstance(s := systems[name], LatticeSystem)]
+        if trained:
+            spec = replace(spec, options={**spec.options, **given.search})
+        for system in trained:
+            system.check(spec)
+        if lms and (trained or spec.rescore):
+            lms.check(spec)
+        specs.append(spec)
+    return Recogniser(replace(recipe, passes=tuple(specs)), systems, lms)
 
-    A pass takes its tuned values from the model's pass of the same name.
-    """
-    lang = model.language.lang
-    config = for_language(config or model.recipe, lang)
-    passes, tuned = config.get("passes") or {}, model.tuned.get("passes", {})
-    defaults = {name: tuned.get(name, {"lm_weight": USUAL_LM_WEIGHT}) for name in passes}
+
+def _with_tuned(config: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    """A pass takes the tuned values of the model's pass of its name, or else of its system."""
+    own, tuned = model.recipe["passes"], model.tuned.get("passes", {})
+    by_system = {own[name].get("system"): values for name, values in tuned.items()}
+    passes = {name: entry for name, entry in (config.get("passes") or {}).items() if entry}
+    defaults = {}
     for name, entry in passes.items():
-        if entry and entry.get("combine") != model.recipe["passes"].get(name, {}).get("combine"):
-            defaults[name] = {}
-    recipe = Recipe.parse(merged({**model.tuned, "passes": defaults}, config), lang)
-    if missing := {spec.system for spec in recipe.passes if spec.system} - model.systems.keys():
+        system = entry.get("system") or passes.get(entry.get("rescore"), {}).get("system")
+        kind = ((config.get("systems") or {}).get(system) or {}).get("kind", "gmm")
+        if name in tuned and entry.get("combine") == own[name].get("combine"):
+            defaults[name] = tuned[name]
+        elif system and kind in TRAINED_KINDS:
+            defaults[name] = by_system.get(system, {"lm_weight": USUAL_LM_WEIGHT})
+    return merged({**model.tuned, "passes": defaults}, config)
+
+
+def _load(
+    name: str, entry: Mapping[str, Any], model: Model | None, lang: str, given: Given, store: Store
+) -> System | LatticeSystem:
+    if entry.get("kind") not in TRAINED_KINDS:
+        from orchestrator.systems.pretrained import load_system
+
+        text, hotwords = given.text, given.hotwords
+        return load_system(entry, lang, text, hotwords, given.device, store, given.encoding)
+    if model is None:
+        raise CrosspassError("this recipe's systems must be trained: give model= from stage=train.")
+    if name not in model.systems:
         raise CrosspassError(
-            f"the recipe needs the system {min(missing)!r}, and the model has "
+            f"the recipe needs the system {name!r}, and the model has "
             f"{', '.join(model.systems)}. Leave out recipe= to use the model's own."
         )
-    specs = tuple(
-        replace(spec, options={**spec.options, **(options or {})}) for spec in recipe.passes
-    )
     lexicon = model.language.lexicon
     spellings = Spellings.of(model.language.pruned.words, lexicon.pronunciations, lexicon.phones)
-    systems = {
-        name: GmmSystem(gmm, model.language, spellings) for name, gmm in model.systems.items()
-    }
-    lms = LanguageModels(model.language)
-    recogniser = Recogniser(replace(recipe, passes=specs), systems, lms)
-    for spec in specs:
-        lms.check(spec)
-        if spec.system:
-            systems[spec.system].check(spec)
-    return recogniser
-
-
-def pretrained_recogniser(
-    config: Mapping[str, Any],
-    lang: str,
-    text: Sequence[Path],
-    hotwords: Sequence[str],
-    device: str,
-    store: Store,
-    encoding: str | None = None,
-) -> Recogniser:
-    from orchestrator.systems.pretrained import load_system
-
-    recipe = Recipe.parse(config, lang)
-    used = dict.fromkeys(spec.system for spec in recipe.passes if spec.system)
-    if (text or hotwords) and all(recipe.systems[name].get("kind") == "whisper" for name in used):
-        log.warning("text= and hotwords= have no effect here, since Whisper runs alone")
-    systems = {
-        n: load_system(recipe.systems[n], lang, text, hotwords, device, store, encoding)
-        for n in used
-    }
-    return Recogniser(recipe, systems)
+    return GmmSystem(model.systems[name], model.language, spellings)

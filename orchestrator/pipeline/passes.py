@@ -44,11 +44,13 @@ class Recogniser:
             for index, segment in enumerate(block.segments):
                 written = ""
                 for name, hypotheses in done.items():
-                    tokens = hypotheses[index].network.best()
+                    network = hypotheses[index].network
                     written = hypotheses[index].written or written
+                    utterance = Utterance(segment, network.best(), written)
                     if name == FINAL:
-                        tokens = tuple(map(self._calibrated, tokens))
-                    results[name].append(Utterance(segment, tokens, written))
+                        tokens = tuple(map(self._calibrated, utterance.tokens))
+                        utterance = replace(utterance, tokens=tokens, slots=network.slots)
+                    results[name].append(utterance)
         return results
 
     def run_pass(

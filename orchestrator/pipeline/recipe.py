@@ -75,6 +75,11 @@ def for_cases(config: Mapping[str, Any], cases: Iterable[str]) -> dict[str, Any]
     return result
 
 
+def systems_of(spec: Pass) -> list[str]:
+    names = spec.system, *(choice.get("system") for choice in spec.by_focus.values())
+    return [name for name in names if name]
+
+
 def inputs_of(spec: Pass) -> list[str]:
     return [name for name in (spec.supervision, spec.rescore, *spec.combine) if name]
 
@@ -85,8 +90,10 @@ def _parse_pass(name: str, entry: Any, systems: Mapping[str, Any]) -> Pass:
     spec = build(Pass, {**entry, "name": str(name)}, f"pass {name}")
     if sum(map(bool, (spec.system, spec.rescore, spec.combine))) != 1:
         problem = "give it one of system, rescore and combine"
-    elif spec.system and spec.system not in systems:
-        problem = f"there is no system {spec.system!r}. Use {', '.join(systems)}"
+    elif not all(isinstance(choice, Mapping) for choice in spec.by_focus.values()):
+        problem = "give each entry of by_focus a system, an lm or both"
+    elif missing := set(systems_of(spec)) - systems.keys():
+        problem = f"there is no system {min(missing)!r}. Use {', '.join(systems)}"
     elif set(spec.adapt) - {"vtln"} and not spec.supervision:
         problem = "it adapts, so give it a supervision: the name of an earlier pass"
     elif spec.weights and (len(spec.weights) != len(spec.combine) or min(spec.weights) < 0):

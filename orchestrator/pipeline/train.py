@@ -12,7 +12,7 @@ from orchestrator.formats.manifests import Recording, read_corpus
 from orchestrator.frontend.audio import Audio, load_audio
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Language, transcript_words
-from orchestrator.pipeline.loading import trained_recogniser
+from orchestrator.pipeline.loading import Given, load_recogniser
 from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.recipe import Recipe, for_language
 from orchestrator.pipeline.tuning import DevSet, tune
@@ -51,7 +51,8 @@ def train(
         [Show(r.name, audio, r.segments, lang) for r, audio in _with_audio(held_out, store)],
         [normalize(text, lang) for recording in held_out for text in recording.texts],
     )
-    return replace(model, tuned=tune(trained_recogniser(model), config["passes"], dev, store))
+    recogniser = load_recogniser(model, None, lang, Given(), store)
+    return replace(model, tuned=tune(recogniser, config["passes"], dev, store))
 
 
 def _read(folder: Path) -> list[Recording]:

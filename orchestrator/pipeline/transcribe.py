@@ -11,7 +11,7 @@ from typing import Any
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import Audio, load_audio
 from orchestrator.jobs.store import Store
-from orchestrator.pipeline.loading import pretrained_recogniser, trained_recogniser
+from orchestrator.pipeline.loading import Given, load_recogniser
 from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.passes import Recogniser
 from orchestrator.pipeline.recipe import FINAL, Recipe
@@ -118,19 +118,10 @@ class Transcriber:
                 log.warning(
                     "%s is neither English nor Mandarin, so it gets Whisper's pass alone", lang
                 )
-            self._loaded[lang] = (
-                trained_recogniser(self.model, self.recipe, self.search)
-                if self.model
-                else pretrained_recogniser(
-                    self.recipe or {},
-                    lang,
-                    self.text,
-                    self.hotwords,
-                    self.device,
-                    self.store,
-                    self.encoding,
-                )
+            given = Given(
+                self.text, self.hotwords, (), self.encoding, self.device, None, self.search
             )
+            self._loaded[lang] = load_recogniser(self.model, self.recipe, lang, given, self.store)
         return self._loaded[lang]
 
 
