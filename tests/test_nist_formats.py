@@ -24,13 +24,20 @@ def test_segments_are_the_same_from_stm_and_rttm_whatever_the_extension(tmp_path
     expected = {"007": [Segment(0.1, 0.3, "李明"), Segment(4, 5, "b")]}
     write_rttm(tmp_path / "a.txt", expected)
     (tmp_path / "b.txt").write_text(
-        ";; comment\r\n007 1 b 4 5\r\n\r\n007\t1\t李明\t0,1\t0.3 <o,f0> { a / b }\r\n"
+        ";; comment\r\n007 1 b 4 5\r\n\r\n007\t1\t李明\t0,1\t0.3 { a / b }\r\n"
         "007 1 inter_segment_gap 0.3 2\r\n007 1 b 2 4 IGNORE_TIME_SEGMENT_IN_SCORING\r\n"
         "007 1 b 6 6 no length\r\n",
         "utf-16",
     )
     assert read_rttm(tmp_path / "a.txt") == expected
     assert read_segments(tmp_path / "a.txt") == read_segments(tmp_path / "b.txt") == expected
+
+
+def test_segments_keep_an_stms_labels(tmp_path):
+    (tmp_path / "a.stm").write_text("a 1 s 0 1 <O,F2> so\na 1 s 1 2 then\n")
+    assert read_segments(tmp_path / "a.stm") == {
+        "a": [Segment(0, 1, "s", ("O", "F2")), Segment(1, 2, "s")]
+    }
 
 
 def test_stm_labels_are_told_from_words(tmp_path):

@@ -1,5 +1,6 @@
 import json
 import math
+from pathlib import Path
 
 import kaldialign
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from orchestrator.__main__ import main
 from orchestrator.formats.manifests import write_manifest
+from orchestrator.pipeline.model import load_model
 from orchestrator.records import Segment
 from orchestrator.scoring.align import ErrorCounts, count_errors
 from orchestrator.scoring.diarization import DiarizationErrors, diarization_errors
@@ -99,9 +101,24 @@ def test_a_folder_is_scored_pass_by_pass(score, capsys):
     result = score(STM, folder)
     rates = [(name, row["error_rate"]) for name, row in result["passes"].items()]
     assert rates == [("si", 80), ("adapted", 60), ("final", 40)]
+    assert [row["labels"]["F0"]["deletions"] for row in result["passes"].values()] == [2, 1, 0]
     assert result["diarization"]["error_rate"] == 50
     printed = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
     assert printed == ["pass", "si", "adapted", "final", "diarization"]
+
+
+def test_a_model_adds_perplexity_and_oov_rate_by_label(score):
+    folder = Path(__file__).parent / "data/model_v1"
+    lm = load_model(folder).language.full
+    one, two = [word for word in lm.words if word.isalpha()][:2]
+    ref = f"a 1 s 0 4 <F0> {one} {two}\na 1 s 4 8 <F2> {two} zzyzx <unk> {one} {one}\n"
+    found = score(ref, "", f"model={folder}")["language_model"]
+    sentences = [[one, two], [two, "zzyzx", one, one]]
+    assert (found["words"], found["oov"]) == (6, 1)
+    assert found["perplexity"] == pytest.approx(lm.perplexity(sentences), abs=0.01)
+    clean, narrow = found["labels"].values()
+    assert (clean["oov_rate"], narrow["oov_rate"]) == (0, 25)
+    assert narrow["perplexity"] == pytest.approx(lm.perplexity(sentences[1:]), abs=0.01)
 
 
 def test_speakers_are_paired_optimally_not_greedily():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from orchestrator.errors import CrosspassError
@@ -14,17 +15,22 @@ from orchestrator.records import Segment
 def read_segments(path: Path, encoding: str | None = None) -> dict[str, list[Segment]]:
     """Each recording's segments of speech in time order. The format is told from the content.
 
-    No word is kept. Ignored regions, gaps, repeated lines and segments of no length are left out.
+    An STM's labels are kept, and none of its words.
+    Ignored regions, gaps, repeated lines and segments of no length are left out.
     Look a recording up by `rows.as_field(name)`.
     """
     _, first = next(read_rows(path, encoding, rttm.COMMENTS), ("", [""]))
     if first[0].upper() in rttm.TYPES:
-        found = [(line.recording, line.segment) for line in rttm.read_rttm_lines(path, encoding)]
+        turns = rttm.read_rttm_lines(path, encoding)
+        found = {(line.recording, line.segment): line.segment for line in turns}
     else:
-        lines = read_stm(path, encoding)
-        found = [(line.recording, line.segment) for line in lines if line.is_speech]
+        found = {
+            (line.recording, line.segment): replace(line.segment, labels=line.labels)
+            for line in read_stm(path, encoding)
+            if line.is_speech
+        }
     recordings: dict[str, list[Segment]] = {}
-    for name, segment in sorted(dict.fromkeys(found), key=lambda pair: pair[1].start):
+    for (name, _), segment in sorted(found.items(), key=lambda pair: pair[1].start):
         if segment.duration > 0:
             recordings.setdefault(name, []).append(segment)
     if not recordings:

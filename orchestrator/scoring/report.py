@@ -32,7 +32,11 @@ def summarize(scores: Scores) -> dict[str, Any]:
         **_totals(final),
         "unit": scores.unit,
         "lang": scores.reference.lang,
-        "passes": {name: _totals(score) for name, score in scores.passes.items()},
+        "passes": {
+            name: _totals(score) | {"labels": _by_label(score)}
+            for name, score in scores.passes.items()
+        },
+        "language_model": scores.language_model,
         "diarization": speakers
         and {key: round(seconds, 3) for key, seconds in asdict(speakers).items()}
         | {"error_rate": round(speakers.error_rate, 4), "collar": COLLAR},
@@ -53,6 +57,10 @@ def summarize(scores: Scores) -> dict[str, Any]:
 
 def _counts(counts: ErrorCounts) -> dict[str, Any]:
     return asdict(counts) | {"error_rate": round(counts.error_rate, 4)}
+
+
+def _by_label(score: WordScore) -> dict[str, Any]:
+    return {label: _counts(counts) for label, counts in score.by(lambda line: line.labels).items()}
 
 
 def _totals(score: WordScore) -> dict[str, Any]:
@@ -96,4 +104,9 @@ def format_table(scores: Scores) -> str:
             f"false alarm {errors.false_alarm * percent:.2f}, "
             f"wrong speaker {errors.confusion * percent:.2f}; collar {COLLAR} s)"
         )
+    if model := scores.language_model:
+        for label, figures in ({"all": model} | model["labels"]).items():
+            lines.append(
+                f"{label}: perplexity {figures['perplexity']:.1f}, OOV {figures['oov_rate']:.2f} %"
+            )
     return "\n".join(lines)

@@ -6,6 +6,7 @@ import json
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.ctm import read_ctm_lines
@@ -25,6 +26,7 @@ class Scores:
     unit: str
     passes: dict[str, WordScore]  # in the order in which they ran; the last is "final"
     diarization: DiarizationErrors | None
+    language_model: dict[str, Any] | None = None  # from `coverage.describe_coverage`
 
     @property
     def final(self) -> WordScore:
