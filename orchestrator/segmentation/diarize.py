@@ -15,15 +15,15 @@ from orchestrator.records import Array, Segment
 from orchestrator.segmentation.agglomeration import agglomerate, pool
 from orchestrator.segmentation.packing import pack_segments
 from orchestrator.segmentation.silero import detect_voice
-from orchestrator.segmentation.spans import blocks_of, pauses_between, read_frames
+from orchestrator.segmentation.spans import pauses_between
 from orchestrator.segmentation.speech_hmm import SpeechDetector
-from orchestrator.segmentation.splitting import loudness, split_spans
+from orchestrator.segmentation.splitting import recording_loudness, split_spans
 from orchestrator.segmentation.turns import cluster_turns, piece_moments, resegment
 from orchestrator.segmentation.voice_features import VoiceFrames, read_voice_frames
 from orchestrator.segmentation.voices import Background, crowding, voice_distance
 
 _SHORTEST_RECORDING = 0.1  # seconds
-_LONGEST_PIECE = 250  # frames that are taken to hold one speaker
+LONGEST_PIECE = 250  # frames that are taken to hold one speaker
 _CHAPTER = 15 * 60 * FRAME_RATE  # frames of speech whose features are in memory together
 _BACKGROUND_FRAMES = 30_000
 
@@ -50,8 +50,8 @@ def diarize(audio: Audio, detector: SpeechDetector | None, speakers: int | None)
         speech = detector.detect(audio) if detector else detect_voice(audio)
         if not len(speech):
             return []
-        decibels = np.hstack([loudness(read_frames(audio, *block)) for block in blocks_of(audio)])
-        pieces = split_spans(speech, decibels, _LONGEST_PIECE)
+        decibels = recording_loudness(audio)
+        pieces = split_spans(speech, decibels, LONGEST_PIECE)
         labels = label_speakers(audio, pieces, decibels, speakers)
     return pack_segments(pieces, labels, decibels, audio.duration)
 

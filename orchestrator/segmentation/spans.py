@@ -8,7 +8,7 @@ import numpy as np
 
 from orchestrator.frontend.audio import Audio
 from orchestrator.frontend.spectrum import FRAME_RATE, count_frames
-from orchestrator.records import Array
+from orchestrator.records import Array, Segment
 
 _BLOCK = 30 * FRAME_RATE
 
@@ -30,6 +30,11 @@ def bridge(spans: Array, pause: int) -> Array:
         return spans
     apart = pauses_between(spans) >= pause
     return np.column_stack([spans[np.append(True, apart), 0], spans[np.append(apart, True), 1]])
+
+
+def span_of(segment: Segment) -> tuple[int, int]:
+    """The span of a segment."""
+    return round(segment.start * FRAME_RATE), round(segment.end * FRAME_RATE)
 
 
 def read_frames(audio: Audio, first: int, last: int) -> Array:

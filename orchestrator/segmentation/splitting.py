@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -11,6 +12,7 @@ from scipy.signal import butter, sosfilt
 from orchestrator.frontend.audio import SAMPLE_RATE, Audio
 from orchestrator.frontend.spectrum import FRAME_RATE, FRAME_SHIFT, count_frames
 from orchestrator.records import Array, Segment
+from orchestrator.segmentation.spans import blocks_of, read_frames
 
 # Rumble and the bass of a music bed go on through a pause, and would hide it.
 _HIGH_PASS = butter(2, 200, "highpass", fs=SAMPLE_RATE, output="sos").astype(np.float32)
@@ -28,6 +30,12 @@ def loudness(samples: Array) -> Array:
     framed = np.pad(filtered, (0, FRAME_SHIFT))[: frames * FRAME_SHIFT].reshape(frames, -1)
     decibels: Array = 10 * np.log10(np.einsum("ts,ts->t", framed, framed) / FRAME_SHIFT + 1e-10)
     return decibels.astype(np.float32)
+
+
+def recording_loudness(audio: Audio) -> Array:
+    """The `loudness` of a whole recording."""
+    blocks = [loudness(read_frames(audio, *block)) for block in blocks_of(audio)]
+    return np.hstack(blocks) if blocks else np.empty(0, np.float32)
 
 
 def pause_levels(decibels: Array) -> Array:
@@ -51,9 +59,9 @@ def split_long(audio: Audio, segments: Sequence[Segment], longest: float = 30.0)
             latest = min(start + longest, segment.end - longest / 6)
             levels = pause_levels(loudness(audio.read(earliest, latest)))
             cut = earliest + int(levels.argmin()) / FRAME_RATE if len(levels) else latest - 0.01
-            pieces.append(Segment(start, cut, segment.speaker))
+            pieces.append(replace(segment, start=start, end=cut))
             start = cut
-        pieces.append(Segment(start, segment.end, segment.speaker))
+        pieces.append(replace(segment, start=start))
     return pieces
 
 
