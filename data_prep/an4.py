@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
-from data_prep.corpus import Line, Transcript
+from data_prep.corpus import Line, Release, Transcript
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.rows import read_rows
 
@@ -17,14 +16,19 @@ _ID = re.compile(r"\(([^\s()-]+-([^\s()-]+)-[^\s()]+)\)")
 _FILLER = re.compile(r"<.*>|\+\+.*\+\+")
 
 
-def read_an4(files: Sequence[Path], split: str, encoding: str | None) -> list[Transcript]:
+def is_an4(path: Path) -> bool:
+    return path.name in ("an4_train.transcription", "an4_test.transcription")
+
+
+def read_an4(release: Release) -> list[Transcript]:
+    split = release.split or "train"
     if split not in _LISTS:
         raise CrosspassError(f"split={split}: there is no such split. Choose train, dev or test.")
     transcripts = [
         _parse(path, place, fields)
-        for path in files
+        for path in release.files
         if path.name == f"an4_{_LISTS[split]}.transcription"
-        for place, fields in read_rows(path, encoding)
+        for place, fields in read_rows(path, release.encoding)
     ]
     if split == "test":
         return transcripts

@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from data_prep.corpus import Line, Notes, Transcript, candidate_names, speaker_name, suffix
+from data_prep.corpus import Line, Release, Transcript, candidate_names, speaker_name, suffix
 from data_prep.markup import strip_markup
 from orchestrator.formats.tdf import TdfRow, read_tdf
 from orchestrator.text.tokens import has_han
 
 
-def read_gale(files: Sequence[Path], encoding: str | None, notes: Notes) -> list[Transcript]:
-    transcripts = []
-    for path in (path for path in files if suffix(path) == ".tdf"):
-        shows: dict[str, list[TdfRow]] = {}
-        name = ""
-        for row in read_tdf(path, encoding):
-            # A blank file column continues the show of the row before.
-            name = (name, *candidate_names(path, row.file, alone=False))[-1]
-            shows.setdefault(name, []).append(row)
-        if not shows:
-            notes.rejects.append(f"{path}: the transcript has no rows.")
-        for name, rows in shows.items():
-            names = candidate_names(path, rows[0].file or name, alone=len(shows.keys() - {""}) < 2)
-            transcripts.append(_transcript(path, names, rows))
-    return transcripts
+def is_gale(path: Path) -> bool:
+    return suffix(path) == ".tdf"
+
+
+def read_gale(release: Release) -> list[Transcript]:
+    paths = filter(is_gale, release.files)
+    return release.read_each(paths, lambda path: _read(path, release.encoding))
+
+
+def _read(path: Path, encoding: str | None) -> Iterator[Transcript]:
+    shows: dict[str, list[TdfRow]] = {}
+    name = ""
+    for row in read_tdf(path, encoding):
+        # A blank file column continues the show of the row before.
+        name = (name, *candidate_names(path, row.file, alone=False))[-1]
+        shows.setdefault(name, []).append(row)
+    for name, rows in shows.items():
+        names = candidate_names(path, rows[0].file or name, alone=len(shows.keys() - {""}) < 2)
+        yield _transcript(path, names, rows)
 
 
 def _transcript(path: Path, names: tuple[str, ...], rows: Sequence[TdfRow]) -> Transcript:

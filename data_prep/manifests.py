@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import logging
 import math
+import re
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from data_prep.corpus import Line, Notes, Transcript
-from data_prep.markup import UNKNOWN
-from data_prep.recordings import AudioIndex, Decoder, Sound, describe
+from data_prep.corpus import Line, Notes, Release, Transcript, gender_name
+from data_prep.recordings import AudioIndex, Converter, Sound, describe
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
 from orchestrator.formats.manifests import RECORDINGS, SUPERVISIONS, UNTRANSCRIBED, write_manifest
 from orchestrator.formats.uem import Region, write_uem
+from orchestrator.text.captions import NOISE_WORDS, UNKNOWN
 
 log = logging.getLogger(__name__)
 
 _OVERSHOOT = 1.0  # seconds past the audio's end that are trimmed; beyond, words must be missing
 _SHOWN = 5  # rejects that are printed as well as listed
+_NOISE_WORD = re.compile("|".join(NOISE_WORDS))
 
 
 @dataclass(frozen=True)
@@ -32,39 +37,29 @@ class _Show:
 
 
 def write_manifests(
-    transcripts: Sequence[Transcript],
-    files: Sequence[Path],
-    out: Path,
-    notes: Notes,
-    decode: Decoder,
-    decoded_rate: int,
+    transcripts: Sequence[Transcript], release: Release, out: Path, converter: Converter
 ) -> str:
     """Write the manifests, and return a summary. One bad recording does not stop the others."""
-    index = AudioIndex(files)
+    index, notes = AudioIndex(release.files), release.notes
     shows: dict[str, _Show] = {}
     for transcript in transcripts:
-        path = index.find(transcript)
-        if path is None:
-            notes.rejects.append(
-                f"{transcript.path}: no audio file is named {next(iter(transcript.names), '')}. "
-                "If the audio is elsewhere, give source=[TRANSCRIPTS,AUDIO]."
-            )
-        elif path.stem in shows:
-            notes.rejects.append(
-                f"{transcript.path}: {path.stem} was transcribed already, "
-                f"in {shows[path.stem].transcript.path}."
-            )
-        else:
-            try:
-                sound = describe(path, out / "audio", notes, decode, decoded_rate)
-                shows[path.stem] = _fit(transcript, path, sound, notes)
-            except CrosspassError as error:
-                notes.rejects.append(str(error))
+        try:
+            name, paths = index.locate(transcript)
+            if name in shows:
+                raise CrosspassError(
+                    f"{transcript.path}: {name} was transcribed already, "
+                    f"in {shows[name].transcript.path}."
+                )
+            sound = describe(name, paths, converter, notes)
+            shows[name] = _fit(transcript, paths[0], sound, notes)
+        except CrosspassError as error:
+            notes.rejects.append(str(error))
     if not shows:
         raise CrosspassError(f"{notes.rejects[0]} No recording is left to prepare.")
 
     _write(dict(sorted(shows.items())), out)
-    write_text(out / "rejects.txt", "".join(f"{reject}\n" for reject in notes.rejects))
+    listed = "".join(f"{reject}\n" for reject in notes.rejects)
+    write_text(out / "rejects.txt", listed.encode("utf-8", "backslashreplace").decode())
     for reject in notes.rejects[:_SHOWN]:
         log.warning("%s", reject)
     return _summary(list(shows.values()), notes, out)
@@ -73,34 +68,36 @@ def write_manifests(
 def _fit(transcript: Transcript, path: Path, sound: Sound, notes: Notes) -> _Show:
     lines: dict[tuple[object, ...], Line] = {}
     untranscribed = list(transcript.untranscribed)
+    overshoot = math.inf if transcript.captions else _OVERSHOOT
     for line in transcript.lines:
         end = sound.duration if line.end == math.inf else line.end
-        if not line.text:
+        has_words = any(map(str.isalnum, _NOISE_WORD.sub("", line.text)))
+        if not has_words and UNKNOWN not in line.text:
             notes.repairs["segments without words, left out"] += 1
-        elif fault := _fault(line, end, path.name, sound):
+        elif fault := _fault(line, end, overshoot, path.name, sound):
             notes.rejects.append(f"{line.place}: {fault}")
             untranscribed.append((line.start, end))
-        elif not any(map(str.isalnum, line.text.replace(UNKNOWN, ""))):
+        elif not has_words:
             notes.repairs["wholly unintelligible segments, left out"] += 1
             untranscribed.append((line.start, end))
         else:
-            line = _mend(line, end, path.stem, sound, notes)
+            line = _mend(line, end, sound, notes)
             key = line.start, line.end, line.channel, line.speaker, line.text
             if lines.setdefault(key, line) is not line:
                 notes.repairs["repeated segments, left out"] += 1
-    if not lines:
+    if not lines and (transcript.lines or not transcript.audio):
         raise CrosspassError(f"{transcript.path}: no segment of {path.stem} can be used.")
     ordered = sorted(lines.values(), key=lambda line: line.start)
     # A mistyped end time must not hide the segments that follow from the scorer.
     limits = [line.start for line in ordered] + [sound.duration]
-    spans = [(a, min([b, *(t for t in limits if t >= a)])) for a, b in untranscribed]
+    spans = [(a, min([b, *limits[bisect_left(limits, a) :][:1]])) for a, b in untranscribed]
     return _Show(sound, transcript, ordered, [(a, b) for a, b in spans if a < min(b, limits[-1])])
 
 
-def _fault(line: Line, end: float, file: str, sound: Sound) -> str:
+def _fault(line: Line, end: float, overshoot: float, file: str, sound: Sound) -> str:
     if end - line.start < 1e-3:
         return f"the segment has no length: it runs from {line.start} s to {end} s."
-    if end > sound.duration + _OVERSHOOT or line.start > sound.duration - 1e-3:
+    if end > sound.duration + overshoot or line.start > sound.duration - 1e-3:
         return (
             f"the segment ends at {end} s, but {file} is {sound.duration:.1f} s long. "
             "Is the audio cut short?"
@@ -110,20 +107,14 @@ def _fault(line: Line, end: float, file: str, sound: Sound) -> str:
     return ""
 
 
-def _mend(line: Line, end: float, name: str, sound: Sound, notes: Notes) -> Line:
+def _mend(line: Line, end: float, sound: Sound, notes: Notes) -> Line:
     if end > sound.duration + 1e-3:  # less is the rounding of the transcript's times
         notes.repairs["segments trimmed to the audio"] += 1
-    if not line.speaker:
-        notes.repairs["segments without a speaker, given the recording's name"] += 1
     mono = len(sound.channels) == 1
     if mono and line.channel:
         notes.repairs["segments moved to the only channel"] += 1
-    return dataclasses.replace(
-        line,
-        end=min(end, sound.duration),
-        speaker=line.speaker or name,
-        channel=0 if mono else line.channel,
-    )
+    channel = 0 if mono else line.channel
+    return dataclasses.replace(line, end=min(end, sound.duration), channel=channel)
 
 
 def _write(shows: dict[str, _Show], out: Path) -> None:
@@ -143,28 +134,42 @@ def _write(shows: dict[str, _Show], out: Path) -> None:
         for name, show in shows.items()
     ]
     supervisions = [
-        lhotse.SupervisionSegment(
-            id=f"{name}-{number:05d}",
-            recording_id=name,
-            start=line.start,
-            duration=round(line.end - line.start, 8),
-            channel=show.sound.channels if line.channel is None else line.channel,
-            text=line.text,
-            language=show.transcript.language or None,
-            speaker=line.speaker,
-            gender=line.gender or None,
-            custom={"dialect": line.dialect} if line.dialect else None,
-        )
+        _supervision(name, number, line, show)
         for name, show in shows.items()
         for number, line in enumerate(show.lines)
     ]
-    lhotse.validate_recordings_and_supervisions(
-        lhotse.RecordingSet.from_recordings(recordings),
-        lhotse.SupervisionSet.from_segments(supervisions),
-    )
+    if len({supervision["id"] for supervision in supervisions}) < len(supervisions):
+        for number, supervision in enumerate(supervisions):
+            supervision["id"] = f"{supervision['id']}-{number}"
+    described = lhotse.RecordingSet.from_recordings(recordings)
+    if supervisions:
+        segments = lhotse.SupervisionSet.from_dicts(copy.deepcopy(supervisions))
+        lhotse.validate_recordings_and_supervisions(described, segments)
+    else:
+        lhotse.validate(described)
     write_manifest(out / RECORDINGS, [recording.to_dict() for recording in recordings])
-    write_manifest(out / SUPERVISIONS, [supervision.to_dict() for supervision in supervisions])
+    write_manifest(out / SUPERVISIONS, supervisions)
     write_uem(out / UNTRANSCRIBED, _untranscribed(shows))
+
+
+def _supervision(name: str, number: int, line: Line, show: _Show) -> dict[str, Any]:
+    custom = {"dialect": line.dialect, "labels": list(line.labels)}
+    known = {
+        "text": line.text,
+        "language": show.transcript.language,
+        "speaker": line.speaker,
+        "gender": gender_name(line.gender),
+        "custom": {key: value for key, value in custom.items() if value},
+    }
+    return {
+        "id": f"{name}-{number:05d}",
+        "recording_id": name,
+        "start": line.start,
+        "duration": round(line.end - line.start, 8),
+        "channel": show.sound.channels if line.channel is None else line.channel,
+        **{key: value for key, value in known.items() if value},
+        **line.record,
+    }
 
 
 def _untranscribed(shows: dict[str, _Show]) -> Iterator[Region]:
@@ -177,13 +182,15 @@ def _summary(shows: Sequence[_Show], notes: Notes, out: Path) -> str:
     lines = [line for show in shows for line in show.lines]
     audio = sum(show.sound.duration for show in shows) / 3600
     speech = sum(line.end - line.start for line in lines) / 3600
+    unnamed = sum(not line.speaker for line in lines)
+    speakers = str(len({line.speaker for line in lines} - {""}))
+    speakers += f", and {unnamed} segments that name none" if unnamed else ""
     repairs = "; ".join(f"{kind}: {count}" for kind, count in notes.repairs.most_common())
     rejects = f"{len(notes.rejects)}, listed in {out / 'rejects.txt'}" if notes.rejects else "none"
     return (
-        f"Prepared {out}\n"
         f"  recordings  {len(shows)} ({audio:.2f} h)\n"
         f"  segments    {len(lines)} ({speech:.2f} h)\n"
-        f"  speakers    {len({line.speaker for line in lines})}\n"
+        f"  speakers    {speakers}\n"
         f"  repairs     {repairs or 'none'}\n"
         f"  rejects     {rejects}"
     )

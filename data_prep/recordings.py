@@ -4,27 +4,50 @@ from __future__ import annotations
 
 import io
 import itertools
+import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
+from urllib.parse import quote
 
+import numpy as np
 import soundfile
 
 from data_prep.corpus import Notes, Transcript
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import replacing
+from orchestrator.formats.sound_files import SILENCE, check_size, ends_early
 from orchestrator.records import Array
 
-# Blocks of one channel of any audio file; a CrosspassError where it has no such channel.
-Decoder = Callable[[Path, int], Iterator[Array]]
+log = logging.getLogger(__name__)
 
 # In order of preference, where a recording comes in several formats.
-_EXTENSIONS = (
-    *(".wav", ".flac", ".sph", ".nist", ".aiff", ".aif", ".au", ".caf", ".w64", ".opus", ".ogg"),
-    *(".oga", ".mp3", ".mp2", ".m4a", ".aac", ".wma", ".amr", ".mka", ".webm", ".mp4", ".mkv"),
-    *(".mov", ".avi", ".ts", ".mpg", ".flv", ".wmv"),
+EXTENSIONS = (
+    *(".wav", ".flac", ".sph", ".nist", ".aiff", ".aif", ".au", ".caf", ".w64", ".shn", ".wv"),
+    *(".ape", ".opus", ".ogg", ".oga", ".mp3", ".mp2", ".m4a", ".m4b", ".aac", ".ac3", ".wma"),
+    *(".amr", ".mka", ".webm", ".mp4", ".m4v", ".mkv", ".mov", ".avi", ".ts", ".mts", ".m2ts"),
+    *(".mpg", ".mpeg", ".flv", ".wmv", ".asf", ".ogv", ".3gp", ".rm", ".rmvb", ".mxf"),
 )
+_CUT_SHORT = " cut short"
+
+
+class Decoding(Protocol):
+    damaged: bool  # known once the blocks are exhausted
+
+    def blocks(self) -> Iterator[Array]:
+        """One channel's samples; a CrosspassError where the file has no such channel."""
+
+
+@dataclass(frozen=True)
+class Converter:
+    """How to decode what libsndfile, and so Lhotse, cannot read, and where to keep the copies."""
+
+    folder: Path
+    decode: Callable[[Path, int], Decoding]
+    rate: int
 
 
 @dataclass(frozen=True)
@@ -44,51 +67,99 @@ class Sound:
         return [channel for channels in self.files.values() for channel in channels]
 
 
+def is_audio(path: Path) -> bool:
+    return path.suffix.lower() in EXTENSIONS
+
+
+def folded(name: str) -> str:
+    """A name without its case, or the way in which macOS stores its accents."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 class AudioIndex:
     """The audio among a corpus's files, by name in any case."""
 
-    def __init__(self, files: Sequence[Path]) -> None:
+    def __init__(self, files: Iterable[Path]) -> None:
         self._files: dict[str, list[Path]] = {}
-        for path in files:
-            if path.suffix.lower() in _EXTENSIONS:
-                self._files.setdefault(path.stem.casefold(), []).append(path)
+        for path in filter(is_audio, files):
+            self._files.setdefault(folded(path.stem), []).append(path)
 
-    def find(self, transcript: Transcript) -> Path | None:
-        """Of several files of that name: the nearest to the transcript, then the least lossy."""
+    def named(self, name: str) -> list[Path]:
+        return self._files.get(folded(name), [])
+
+    def find(self, names: Sequence[str], near: Path) -> Path | None:
+        """Of several files of that name: the nearest, then the least lossy."""
 
         def rank(path: Path) -> tuple[bool, int, int]:
-            shared = os.path.commonpath([path.absolute(), transcript.path.absolute()])
-            format_rank = _EXTENSIONS.index(path.suffix.lower())
-            return path.stem not in transcript.names, -len(shared), format_rank
+            shared = os.path.commonpath([path.absolute(), near.absolute()])
+            return path.stem not in names, -len(shared), EXTENSIONS.index(path.suffix.lower())
 
-        for name in transcript.names:
-            if paths := self._files.get(name.casefold()):
-                return min(paths, key=rank)
-        return None
+        return next((min(paths, key=rank) for paths in map(self.named, names) if paths), None)
+
+    def locate(self, transcript: Transcript) -> tuple[str, Sequence[Path]]:
+        """The recording's id, and its files."""
+        if transcript.audio:
+            return transcript.names[0], transcript.audio
+        if path := self.find(transcript.names, transcript.path):
+            return path.stem, [path]
+        raise CrosspassError(
+            f"{transcript.path}: no audio file is named {next(iter(transcript.names), '')}. "
+            "If the audio is elsewhere, give source=[TRANSCRIPTS,AUDIO]."
+        )
 
 
-def describe(path: Path, copies: Path, notes: Notes, decode: Decoder, decoded_rate: int) -> Sound:
-    """Measure a file. What libsndfile, and so Lhotse, cannot read becomes FLAC in `copies`."""
+def describe(name: str, paths: Sequence[Path], converter: Converter, notes: Notes) -> Sound:
+    """Measure a recording whose channels follow each other through `paths`."""
+    name = name.replace("/", "_")
+    copies = [name] if len(paths) == 1 else [f"{name}.{i}" for i in range(len(paths))]
+    parts = [_describe(c, path, converter, notes) for c, path in zip(copies, paths, strict=True)]
+    if len({part.rate for part in parts}) > 1:
+        raise CrosspassError(f"{paths[0]}: the channels of {name} differ in rate. Resample them.")
+    numbers = itertools.count()
+    files = {p: [next(numbers) for _ in held] for part in parts for p, held in part.files.items()}
+    if all(map(_is_silent, files)):
+        raise CrosspassError(f"{paths[0]}: the recording is silent. Copy or record it again.")
+    return Sound(files, parts[0].rate, min(part.samples for part in parts))
+
+
+def _describe(name: str, path: Path, converter: Converter, notes: Notes) -> Sound:
     try:
-        with soundfile.SoundFile(os.fsencode(path)) as file:
-            rate, samples, channels = file.samplerate, file.frames, file.channels
-            # libsndfile does not seek exactly in MP3.
-            usable = file.format != "MP3" and _is_whole(file)
-    except soundfile.LibsndfileError:
-        usable = False
-    if not usable:
-        sound = _convert(path, copies, decode, decoded_rate)
+        if not path.is_file():
+            raise CrosspassError(f"{path}: no such audio file. Check the path.")
+        if not path.stat().st_size:
+            raise CrosspassError(f"{path}: the file is empty. Copy or record it again.")
+        with path.open("rb") as file:
+            damaged = ends_early(file)
+    except OSError as error:
+        raise CrosspassError(f"{path}: {error.strerror}. Make the file readable.") from None
+    if (sound := _as_it_is(path)) is None:
+        sound, damaged = _convert(name, path, converter)
         notes.repairs["recordings converted to FLAC"] += 1
-        return sound
-    if not samples:
-        raise CrosspassError(f"{path}: the recording has no samples.")
-    if path.suffix.lower() == ".sph":
+    elif path.suffix.lower() == ".sph":
         # Lhotse hands whatever is named .sph to sph2pipe, which few machines have.
-        link = copies / f"{path.stem}.nist"
+        link = converter.folder.resolve() / f"{name}.nist"
         with replacing(link) as scratch:
             scratch.symlink_to(path.resolve())
-        path = link
-    return Sound({path.parent.resolve() / path.name: list(range(channels))}, rate, samples)
+        sound = Sound({link: sound.channels}, sound.rate, sound.samples)
+    if damaged:
+        log.warning(
+            "%s is cut short or damaged: using the %.1f s that can be read", path, sound.duration
+        )
+        notes.repairs["recordings cut short or damaged, used as far as they go"] += 1
+    return sound
+
+
+def _as_it_is(path: Path) -> Sound | None:
+    """The file, if libsndfile can read any part of it. It does not seek exactly in MP3."""
+    try:
+        with soundfile.SoundFile(os.fsencode(path)) as file:
+            if file.format == "MP3" or not file.frames or not _is_whole(file):
+                return None
+            check_size(path, file.frames / file.samplerate, file.channels)
+            files = {path.parent.resolve() / path.name: list(range(file.channels))}
+            return Sound(files, file.samplerate, file.frames)
+    except soundfile.LibsndfileError:
+        return None
 
 
 def _is_whole(file: soundfile.SoundFile) -> bool:
@@ -98,30 +169,57 @@ def _is_whole(file: soundfile.SoundFile) -> bool:
     return len(file.read(tail)) == tail
 
 
-def _convert(path: Path, copies: Path, decode: Decoder, rate: int) -> Sound:
+def _is_silent(path: Path) -> bool:
+    try:
+        with soundfile.SoundFile(os.fsencode(path)) as file:
+            return not any((np.abs(block) >= SILENCE).any() for block in file.blocks(16000))
+    except soundfile.LibsndfileError:
+        return False
+
+
+def _convert(name: str, path: Path, converter: Converter) -> tuple[Sound, bool]:
+    """One FLAC file for each channel, and whether the original is damaged.
+
+    A copy's comment says what it was made from, so that a second run need not make it again.
+    """
+    origin = f"{quote(bytes(path.resolve()))} {path.stat().st_size} {path.stat().st_mtime_ns}"
     files: dict[Path, list[int]] = {}
-    samples = 0
     for channel in itertools.count():
-        blocks = decode(path, channel)
-        try:
-            first = next(blocks)
-        except CrosspassError:
-            if not files:
-                raise
-            break
-        target = copies.resolve() / f"{path.stem}.{channel}.flac"
-        samples = _write_flac(target, itertools.chain([first], blocks), rate)
+        target = converter.folder.resolve() / f"{name}.{channel}.flac"
+        if _read_copy(target)[0].removesuffix(_CUT_SHORT) != origin:
+            decoding = converter.decode(path, channel)
+            blocks = decoding.blocks()
+            try:
+                first = next(blocks)
+            except CrosspassError:
+                if not files:
+                    raise
+                break
+            samples = [_as_integers(block) for block in itertools.chain([first], blocks)]
+            _write_flac(target, samples, converter.rate, origin + _CUT_SHORT * decoding.damaged)
         files[target] = [channel]
-    return Sound(files, rate, samples)
+    comment, length = _read_copy(next(iter(files)))
+    return Sound(files, converter.rate, length), comment.endswith(_CUT_SHORT)
 
 
-def _write_flac(path: Path, blocks: Iterator[Array], rate: int) -> int:
-    """Returns the number of samples. Python does the writing, so a full disk is an OSError."""
+def _read_copy(path: Path) -> tuple[str, int]:
+    try:
+        with soundfile.SoundFile(os.fsencode(path)) as file:
+            return file.comment, file.frames
+    except soundfile.LibsndfileError:
+        return "", 0
+
+
+def _as_integers(block: Array) -> Array:
+    return (block * 32768).round().clip(-32768, 32767).astype("int16")
+
+
+def _write_flac(path: Path, blocks: Iterable[Array], rate: int, comment: str) -> None:
+    """Python does the writing, so a full disk is an OSError."""
     encoded = io.BytesIO()
     with soundfile.SoundFile(encoded, "w", rate, 1, format="FLAC") as file:
+        file.comment = comment
         for block in blocks:
-            file.write((block * 32768).round().clip(-32768, 32767).astype("int16"))
-        samples = file.frames
+            file.write(block)
     with replacing(path) as scratch:
         scratch.write_bytes(encoded.getbuffer())
-    return samples

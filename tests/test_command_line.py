@@ -89,7 +89,7 @@ TOY = ["--config-dir", "mine", "stage=train", "recipe=toy"]
         (["audio=a.wav"], "stage= is missing"),
         (["stage=trancsribe"], "Did you mean transcribe?"),
         (["stage=train", "recipe=baselin"], "Did you mean baseline?"),
-        (["stage=prepare", "source=."], "needs corpus=. Choose from an4, gale, hub4"),
+        (["stage=prepare", "source=.", "corpus=gael"], "no such corpus. Did you mean gale?"),
         (["stage=score", "ref=ref.stm"], "stage=score needs hyp="),
         ([*SCORE, "hyp="], "stage=score needs hyp="),
         ([*SCORE, "hyp=hyp.cmt"], "no such file or folder. Did you mean hyp.ctm?"),

@@ -16,6 +16,7 @@ from orchestrator.formats.stm import read_stm
 from orchestrator.records import Segment
 from orchestrator.text.normalize import normalize
 
+MALE = ("male",)
 HEADER = (
     "file;unicode\tchannel;int\tstart;float\tend;float\tspeaker;unicode\tspeakerType;unicode\t"
     "speakerDialect;unicode\ttranscript;unicode\tsection;int\tturn;int\tsegment;int\t"
@@ -72,9 +73,9 @@ def prepare(source, tmp_path):
 @pytest.mark.parametrize(
     ("written", "said"),
     [
-        ("我们 {breath} 说 [NS] 话 {laugh}/.", "我们 说 话."),
-        ("{breath你好 [door 再见", "你好 再见"),
-        ("so [[door slam]] then [laugh/] yes [/laugh]", "so then yes"),
+        ("我们 {breath} 说 [NS] 话 {laugh}/.", "我们 <breath> 说 <noise> 话 <laugh> ."),
+        ("{breath你好 [door 再见", "<breath> 你好 <noise> 再见"),
+        ("so [[door slam]] then [laugh/] yes [/laugh]", "so <noise> then yes"),
         ("((大概)) 是 (( )) 吧 （（））", "大概 是 <unk> 吧 <unk>"),
         ('叫 <foreign language="English">ＡＢＣ</foreign> 的', "叫 ABC 的"),
         ('叫 <foreign language="Arabic"> </foreign> 的', "叫 <unk> 的"),
@@ -84,7 +85,9 @@ def prepare(source, tmp_path):
         ("^Bob @Smyth +nucular+ **fnord** *blah #so#", "Bob Smyth nucular fnord blah so"),
         ("th- the well-known -- 我- 我 -5", "<unk> the well-known 我 我 -5"),
         ("AT&T, C++ and 2 < 3, and/or", "AT&T, C++ and 2 < 3, and/or"),
-        ("{cough} 。", ""),
+        ("{cough} 。", "<noise> 。"),
+        ("a <NOISE> b <sil> [inaudible] <laugh> #", "a <noise> b <unk> <laugh>"),
+        ("# 。", ""),
     ],
 )
 def test_markup_leaves_only_what_was_said(written, said):
@@ -97,7 +100,7 @@ def test_no_tdf_row_is_lost_however_it_was_saved(source, prepare, encoding, head
     text = head + row(1, 2, '"今天的新闻') + "\n;; note\n" + row(2, 3, "天气很好").rstrip() + "\n"
     (source / "show.tdf").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     (show,) = prepare("gale")
-    assert show.segments == (Segment(1, 2, "a"), Segment(2, 3, "a"))
+    assert show.segments == (Segment(1, 2, "a", MALE), Segment(2, 3, "a", MALE))
     assert show.texts == ('"今天的新闻', "天气很好")
 
 
@@ -124,7 +127,9 @@ def test_dirty_gale_data_is_mended_or_listed(source, prepare, tmp_path, capsys):
 
     (show,) = prepare("gale")
     assert (show.name, show.path.name, show.channel) == ("show", "show.wav", None)
-    assert show.segments == (Segment(0, 1, "speaker_1"), Segment(5, 6, "show"), Segment(9, 10, "a"))
+    assert show.segments == tuple(
+        Segment(*s, MALE) for s in [(0, 1, "speaker_1"), (5, 6, ""), (9, 10, "a")]
+    )
     rejects = (tmp_path / "out/rejects.txt").read_text("utf-8").splitlines()
     places = [line.removeprefix(f"{source}/").partition(": ")[0] for line in rejects]
     expected = ["a.qrtr.tdf:4", "a.qrtr.tdf:10", "absent.tdf", "again.tdf", "broken.wav"]
@@ -144,9 +149,9 @@ def test_hub4_turns_are_cut_at_time_marks(source, prepare, encoding):
     (show,) = prepare("hub4")
     assert show.name == "show"
     assert list(zip(show.segments, show.texts, strict=True)) == [
-        (Segment(0.5, 2, "José_Pérez"), "before the first mark"),
-        (Segment(2.5, 4, "José_Pérez"), "Smith of C N N and"),
-        (Segment(4, 6, "José_Pérez"), "R&D hola"),
+        (Segment(0.5, 2, "José_Pérez", MALE), "before the first mark"),
+        (Segment(2.5, 4, "José_Pérez", MALE), "Smith of C N N <breath> and"),
+        (Segment(4, 6, "José_Pérez", MALE), "R&D hola"),
         (Segment(6, 8, "b"), "never closed"),
     ]
 
@@ -166,7 +171,7 @@ def test_hub4_turns_are_cut_at_time_marks(source, prepare, encoding):
         ("show.sgml", EPISODE.replace(" endTime=6", ""), ":4: <turn> has no endTime"),
         ("show.sgml", EPISODE.replace("</turn>", "</turn>\nstray"), ":13: the text 'stray'"),
         ("show.sgml", EPISODE.partition("</turn>")[0], ":4: the file ends inside this turn"),
-        ("show.txt", "<Episode>\n<Section S_time=0 E_time=1>", ":2: this is the 1996 markup"),
+        ("show.txt", "<Episode>\n<Segment S_time=0>", ":2: <segment> has no endTime"),
     ],
 )
 def test_a_malformed_transcript_gets_one_line(source, prepare, capsys, name, text, message):
@@ -232,7 +237,7 @@ def test_an4_dev_is_speakers_held_out_of_train(source, prepare):
         lines.append(f"<s> A(2) <sil> GO </s> (an1-f{speaker}-b)\n")
     (source / "an4_train.transcription").write_text("".join(lines))
     train, dev = prepare("an4"), prepare("an4", "split=dev")
-    assert [r.segments for r in dev] == [(Segment(0, 0.1, "fe"),), (Segment(0, 0.1, "fm"),)]
+    assert [r.segments for r in dev] == [(Segment(0, 0.1, s, ("female",)),) for s in ("fe", "fm")]
     assert len(train) == 14
     assert not {r.name for r in train} & {r.name for r in dev}
     assert {r.texts for r in train} == {("A GO",)}
@@ -253,3 +258,109 @@ def test_real_shows_agree_with_their_reference(shared, prepare, corpus, lang):
         assert (name, segment.speaker) == (line.recording, line.segment.speaker)
         assert segment.start == pytest.approx(line.segment.start, abs=2e-3)
         assert tokens == normalize(line.text, lang)
+
+
+SRT = """1
+00:00:01,000 --> 00:00:03,500
+<i>[Music]</i>
+
+2
+00:00:03,000 --> 00:00:06,000
+{\\an8}>> ANNA: Good evening, (laughs)
+- the news.
+
+3
+00:00:05,500 --> 00:00:19,000
+It runs past the end
+
+4
+00:00:20,000 --> 00:00:21,000
+and so does this
+"""
+
+
+def test_captions_may_overlap_and_outlast_the_audio(source, prepare, tmp_path):
+    (source / "show.en.srt").write_text(SRT)
+    (show,) = prepare("auto")
+    assert show.segments == (Segment(3, 6), Segment(5.5, 10))
+    assert show.texts == ("Good evening, <laugh> the news.", "It runs past the end")
+    assert normalize(show.texts[0], "en") == ["good", "evening", "the", "news"]
+    assert "show.en.srt:15: the segment ends at 21" in (tmp_path / "out/rejects.txt").read_text()
+
+
+def test_roll_up_captions_say_each_line_once(source, prepare):
+    (source / "show.vtt").write_text(
+        "WEBVTT\nKind: captions\n\n"
+        "00:00.100 --> 00:02.000 align:start\n \none<00:00:00.480><c> two</c>\n\n"
+        "00:02.000 --> 00:02.010\none two\n \n\n"
+        "00:02.010 --> 00:04.000\none two\n<v Anna Lee>three\n\n"
+    )
+    (show,) = prepare("auto")
+    assert show.segments == (Segment(0.1, 2), Segment(2.01, 4, "Anna_Lee"))
+    assert show.texts == ("one two", "three")
+
+
+def story(second, begins, ends, text, kind="NEWS STORY"):
+    return (
+        f"<DOC>\n<DOCNO> VOM20001001.2359.{second:04} </DOCNO>\n<DOCTYPE> {kind} </DOCTYPE>\n"
+        f"<DATE_TIME> 10/01/2000 {begins} </DATE_TIME>\n<BODY>\n<TEXT>\n{text}\n</TEXT>\n</BODY>\n"
+        f"<END_TIME> 10/01/2000 {ends} </END_TIME>\n</DOC>\n"
+    )
+
+
+def test_tdt_stories_are_timed_across_midnight(source, prepare, tmp_path):
+    stories = [
+        story(1, "23:59:57.00", "00:00:01.50", "各位听众\n＜TURN＞ 晚上好 [记者口误] <TURN 新闻"),
+        story(5, "00:00:01.50", "00:00:03.00", "广告", "UNTRANSCRIBED"),
+        story(7, "00:00:03.00", "00:00:30.00", "<ANNOTATION> 旁注 </ANNOTATION> TURN> 再见"),
+    ]
+    (source / "show.src_sgm").write_text("".join(stories), "gbk")
+    (show,) = prepare("auto")
+    assert show.segments == (Segment(1, 5.5), Segment(7, 10))
+    assert show.texts == ("各位听众 晚上好 新闻", "再见")
+    ignored = [line.segment for line in read_reference(tmp_path / "out") if line.ignored]
+    assert ignored == [Segment(5.5, 7)]
+
+
+def test_audio_alone_is_prepared_untranscribed(source, prepare):
+    write_audio(source / "more/show.flac", 1)
+    (source / "README.txt").write_text("Recorded in May.")
+    found = [(r.name, r.segments) for r in prepare("auto")]
+    assert found == [("audio_show", ()), ("more_show", ())]
+
+
+def test_an_stm_gives_its_labels_and_first_readings(source, prepare):
+    (source / "all.stm").write_text(
+        "show 1 anna 0 2 <o,f3,female,story> { um / @ } (so) { a { b / c } / d } { @ / e }"
+        " {laugh}\n"
+        "show 1 inter_segment_gap 2 3\nshow 1 x 3 4 IGNORE_TIME_SEGMENT_IN_SCORING\n"
+    )
+    (show,) = prepare("auto")
+    assert show.segments == (Segment(0, 2, "anna", ("female", "F3", "story")),)
+    assert show.texts == ("um so a b <laugh>",)
+
+
+def test_hub4_of_1996_gives_focus_conditions(source, prepare, tmp_path):
+    def segment(start, speaker="Ann", mode="Planned", fidelity="High", text="word"):
+        times = f"S_time={start} E_time={start + 1}"
+        return f"<Segment {times} Speaker={speaker} Mode={mode} Fidelity={fidelity}>\n{text}\n"
+
+    (source / "speakers.sgml").write_text(
+        "<Speaker Name=Ann Sex=Female Dialect=Native>\n<Speaker Name=Li Sex=Male Dialect=Nonnative>"
+    )
+    (source / "show_.txt").write_text(
+        '<Episode Filename="x.sph">\n<Section S_time=0 E_time=8 Type=Story>\n'
+        + segment(0, text="one\n<Sync Time=0.5>\n<Comment>aside</Comment> **two**")
+        + segment(1, mode="Spontaneous")
+        + segment(2, fidelity="Low")
+        + segment(3, speaker="Li")
+        + segment(4, text="<Background Time=4 Type=Music Level=Low>word")
+        + segment(5, text="<Background Time=5 Type=Speech Level=High>word")
+        + segment(6, text="<Background Time=6 Type=Music Level=Off>word")
+        + "</Segment></Section>\n<Section S_time=8 E_time=10 Type=Commercial></Section></Episode>"
+    )
+    (show,) = prepare("auto")
+    assert show.texts[:2] == ("one", "two")
+    assert [s.labels[1] for s in show.segments] == ["F0", "F0", "F1", "F2", "F5", "F3", "FX", "F4"]
+    assert {s.speaker: s.labels[0] for s in show.segments} == {"Ann": "female", "Li": "male"}
+    assert read_reference(tmp_path / "out")[-1].segment == Segment(8, 10)

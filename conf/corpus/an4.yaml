@@ -1,4 +1,3 @@
 # @package _global_
-# CMU AN4, with its etc/ and wav/ folders.
+# CMU AN4, with its etc/ and wav/ folders. split=dev is every eighth training speaker.
 corpus: an4
-split: train # train, dev (every eighth training speaker, whom train leaves out) or test

@@ -1,3 +1,3 @@
 # @package _global_
-# HUB4 broadcast news in the SGML of 1997, English or Mandarin.
+# HUB4 broadcast news, English or Mandarin: the SGML of 1996 or 1997, or UTF.
 corpus: hub4

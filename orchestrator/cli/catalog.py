@@ -18,14 +18,14 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 class Stage:
     purpose: str
     example: str
-    groups: dict[str, str | None]  # the groups that it takes, each with its default, if it has one
+    groups: dict[str, str]  # the groups that it takes, each with its default
 
 
 STAGES = {
     "prepare": Stage(
-        "Turn a GALE, HUB4 or AN4 corpus into Lhotse manifests.",
-        "corpus=gale source=gale/train out=data/train",
-        {"corpus": None},
+        "Turn a corpus, or a folder of audio with or without transcripts, into Lhotse manifests.",
+        "source=gale/train out=data/train",
+        {"corpus": "auto"},
     ),
     "train": Stage(
         "Train a recipe's systems, and tune its passes on the dev set.",
@@ -107,7 +107,7 @@ def stage_help(program: str, name: str, folders: Sequence[Path] = ()) -> str:
     lines = [stage.purpose, "", f"  {program} stage={name} {stage.example}", ""]
     lines.append("settings (??? must be given):")
     for group, default in stage.groups.items():
-        lines.append(f"  {group}: {default or '???'} # one of {', '.join(options(group, folders))}")
+        lines.append(f"  {group}: {default} # one of {', '.join(options(group, folders))}")
     own = (CONF / "stage" / f"{name}.yaml").read_text("utf-8").splitlines()
     shared = (CONF / "config.yaml").read_text("utf-8").partition("\n\n")[2].splitlines()
     settings = [line for line in own + shared if line and not line.startswith("# @")]

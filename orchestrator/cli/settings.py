@@ -27,7 +27,7 @@ _ARGUMENT = re.compile(r"(\+{0,2})([\w.-]+)=(.*)|(~)([\w.-]+)", re.DOTALL)
 _ABSENT = object()
 # A value must have the type of its default. These have null as their default.
 _EXAMPLES: dict[str, object] = {"speakers": 1, "max_active": 1, "beam": 1.0}
-_EXAMPLES |= dict.fromkeys(("lang", "unit", "encoding"), "")
+_EXAMPLES |= dict.fromkeys(("lang", "unit", "encoding", "split", "mic"), "")
 _COUNTS = {"workers": 0, "speakers": 1, "max_active": 1}  # the least that each may be
 
 
@@ -162,11 +162,8 @@ def _choose_groups(given: dict[str, Any], folders: Sequence[Path]) -> dict[str, 
     for group, default in STAGES[stage].groups.items():
         if group == "recipe" and given.get("model") and not given.get(group):
             continue  # a trained model carries its own
-        known = options(group, folders)
-        if not (option := given.get(group) or default):
-            raise CrosspassError(f"stage={stage} needs {group}=. Choose from {', '.join(known)}.")
-        check_choice(group, str(option), known)
-        groups[group] = str(option)
+        groups[group] = str(given.get(group) or default)
+        check_choice(group, groups[group], options(group, folders))
     return groups
 
 

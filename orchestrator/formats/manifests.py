@@ -43,7 +43,7 @@ class _Supervision:
     channel: int | None
     segment: Segment
     text: str
-    labels: tuple[str, ...]
+    dialect: str
 
 
 def is_corpus(path: Path) -> bool:
@@ -59,7 +59,10 @@ def write_manifest(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
 
 
 def read_corpus(folder: Path) -> list[Recording]:
-    """The recordings, with the segments whose words are known.
+    """The recordings, with the segments whose words are known. These may overlap.
+
+    A segment's speaker is empty where the corpus names none. Its labels are its gender, then its
+    focus condition (F0 to F5, FX) and any other STM labels, each only where it is known.
 
     A recording transcribed on several channels gives one entry for each, named `NAME-1`, `NAME-2`.
     """
@@ -93,9 +96,10 @@ def read_reference(folder: Path) -> list[StmLine]:
     for name, channels in _group(folder).items():
         for channel, supervisions in channels.items():
             label = as_field(_channel_name(name, channel, len(channels)))
-            lines += [
-                StmLine(s.place, label, "1", s.segment, s.labels, s.text) for s in supervisions
-            ]
+            for s in supervisions:
+                segment = Segment(s.segment.start, s.segment.end, s.segment.speaker or name)
+                labels = (*s.segment.labels, s.dialect) if s.dialect else s.segment.labels
+                lines.append(StmLine(s.place, label, "1", segment, labels, s.text))
             lines += [StmLine(str(uem), label, "1", s, (), IGNORE) for s in unknown[as_field(name)]]
     return lines
 
@@ -154,8 +158,9 @@ def _parse_supervision(place: str, row: Any) -> _Supervision:
     start, channel, custom = float(row["start"]), row.get("channel", 0), row.get("custom") or {}
     if isinstance(channel, list):
         channel = channel[0] if len(channel) == 1 else None
-    name = str(row["recording_id"])
-    segment = Segment(start, round(start + row["duration"], 6), str(row.get("speaker") or name))
-    labels = tuple(str(label) for label in (row.get("gender"), custom.get("dialect")) if label)
-    text = (row.get("text") or "").strip()
-    return _Supervision(place, name, channel, segment, text, labels)
+    others = custom["labels"] if isinstance(custom.get("labels"), list) else []
+    labels = tuple(str(label) for label in (row.get("gender"), *others) if label)
+    end = round(start + row["duration"], 6)
+    segment = Segment(start, end, str(row.get("speaker") or ""), labels)
+    text, dialect = (row.get("text") or "").strip(), str(custom.get("dialect") or "")
+    return _Supervision(place, str(row["recording_id"]), channel, segment, text, dialect)

@@ -1,4 +1,4 @@
-"""The SGML of the 1997 HUB4 transcripts: an episode of sections, of turns, cut by time tags.
+"""The LDC's SGML, as a run of tags and text.
 
 It is not XML: case is free, values may be unquoted, and many tags are never closed.
 """
@@ -8,125 +8,70 @@ from __future__ import annotations
 import html
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.rows import parse_seconds
-from orchestrator.text.encoding import read_text
 
-_VALUE = r""""[^"\n]*"|'[^'\n]*'"""
+_VALUE = r""""[^"\n]{0,999}"|'[^'\n]{0,999}'"""
 _MARKUP = re.compile(
-    r"<!--.*?-->|<[!?][^<>]*>|<comment\b[^<>]*>[^<]*</comment\s*>"
-    rf"|<(?P<name>/?[a-z_][\w.-]*+)(?P<attributes>(?:=\s*(?:{_VALUE})|[^<>])*+)>",
+    r"<!--.*?(?:-->|(?P<open>\Z))|<[!?][^<>]*>|<comment\b[^<>]*>[^<]*</comment\s*>"
+    rf"|<(?P<name>/?[a-z_][\w.-]*+)(?P<attributes>(?:=\s*+(?:{_VALUE})|[^<>])*+)>",
     re.DOTALL | re.IGNORECASE,
 )
-_ATTRIBUTE = re.compile(rf"(\w+)\s*=\s*({_VALUE}|\S+)")
-_ENDS_TURN = ("/turn", "turn", "/section", "section", "/episode", "episode")
+_ATTRIBUTE = re.compile(rf"\b(\w++)\s*+=\s*+({_VALUE}|\S+)")
+_STRAY = re.compile(r"</?[A-Za-z!]|(?i:(?:\bsec|Time)=\S{0,40}\s*>)")
 
 
 @dataclass(frozen=True)
-class Piece:
-    """The text from one time mark to the next, with its inline markup."""
+class Element:
+    """A tag, or (with no name) the text between two tags. Names are in lower case."""
 
     place: str
-    start: float
-    text: str
-
-
-@dataclass(frozen=True)
-class Turn:
-    place: str
-    end: float
-    attributes: dict[str, str]  # by lower-case name
-    pieces: list[Piece]  # the first starts with the turn
-
-
-@dataclass(frozen=True)
-class Episode:
-    place: str
-    attributes: dict[str, str]
-    turns: list[Turn] = field(default_factory=list)
-    untranscribed: list[tuple[float, float]] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class _Element:
-    """A tag, or (with no name) the text between two tags."""
-
-    place: str
-    name: str
+    name: str  # "/turn" closes "turn"
     attributes: dict[str, str]
     text: str = ""
 
-    def seconds(self, attribute: str) -> float:
-        if attribute.lower() not in self.attributes:
-            raise CrosspassError(f"{self.place}: <{self.name}> has no {attribute}. Add it.")
-        return parse_seconds(self.attributes[attribute.lower()], attribute, self.place)
+    def seconds(self, *spellings: str) -> float:
+        """The time in the first of these attributes that the tag has."""
+        for name in spellings:
+            if name.lower() in self.attributes:
+                return parse_seconds(self.attributes[name.lower()], name, self.place)
+        raise CrosspassError(f"{self.place}: <{self.name}> has no {spellings[0]}. Add it.")
 
 
-def read_sgml(path: Path, encoding: str | None = None) -> list[Episode]:
-    """The episodes of a file: as a rule, one. Turns in `nontrans` sections are left out."""
-    episodes: list[Episode] = []
-    turn: Turn | None = None
-    transcribed = True
-    for element in _elements(path, read_text(path, encoding)):
-        name = element.name
-        if name in ("segment", "sync", "utf") or "s_time" in element.attributes:
-            raise CrosspassError(
-                f"{element.place}: this is the {'UTF' if name == 'utf' else '1996'} markup, which "
-                "is not supported. corpus=hub4 reads that of 1997, with <turn> and <time>."
-            )
-        if name in _ENDS_TURN:
-            turn = None
-        if name == "episode" or (not episodes and name in ("section", "turn")):
-            episodes.append(Episode(element.place, element.attributes if name == "episode" else {}))
-        if name in ("section", "/section"):
-            transcribed = element.attributes.get("type", "").lower() != "nontrans"
-            if not transcribed:
-                span = element.seconds("startTime"), element.seconds("endTime")
-                episodes[-1].untranscribed.append(span)
-        elif name == "turn":
-            first = Piece(element.place, element.seconds("startTime"), "")
-            turn = Turn(element.place, element.seconds("endTime"), element.attributes, [first])
-            if transcribed:
-                episodes[-1].turns.append(turn)
-        elif turn is not None:
-            _extend(turn, element)
-        elif transcribed and element.text.strip():
-            raise CrosspassError(
-                f"{element.place}: the text {element.text.strip()[:30]!r} is in no turn. "
-                "Put it between <turn> and </turn>."
-            )
-    if turn is not None:
-        raise CrosspassError(f"{turn.place}: the file ends inside this turn. Is it cut short?")
-    return episodes
+def refuse_entities(path: Path, text: str) -> None:
+    """A declared entity may stand for another file, a URL, or a billion copies of itself."""
+    if match := re.search(r"(?i)<!ENTITY\b", text):
+        line = text.count("\n", 0, match.start()) + 1
+        raise CrosspassError(
+            f"{path}:{line}: the file declares an entity, and entities are never expanded. "
+            "Remove the declaration, and write its text in place."
+        )
 
 
-def _extend(turn: Turn, element: _Element) -> None:
-    if element.name == "time":
-        turn.pieces.append(Piece(element.place, element.seconds("sec"), ""))
-    else:
-        last = turn.pieces[-1]
-        text = f"<{element.name}>" if element.name else html.unescape(element.text)
-        turn.pieces[-1] = Piece(last.place, last.start, last.text + text)
-
-
-def _elements(path: Path, text: str) -> Iterator[_Element]:
+def elements(path: Path, text: str) -> Iterator[Element]:
+    """Everything but comments and declarations. Character references such as &amp; are undone."""
+    refuse_entities(path, text)
     line, position = 1, 0
-    for match in (*_MARKUP.finditer(text), None):
-        between = text[position : match.start() if match else None]
-        if stray := re.search(r"</?[A-Za-z!]|(?i:(?:\bsec|Time)=\S*\s*>)", between):
-            line += between.count("\n", 0, stray.start())
-            raise CrosspassError(f"{path}:{line}: a tag lacks its '<' or its '>'. Add it.")
-        first = line + between.count("\n", 0, len(between) - len(between.lstrip()))
-        yield _Element(f"{path}:{first}", "", {}, between)
-        if match is None:
-            return
-        line += between.count("\n")
+    for match in _MARKUP.finditer(text):
+        yield _text(path, line, text[position : match.start()])
+        line += text.count("\n", position, match.start())
+        if match["open"] is not None:
+            raise CrosspassError(f"{path}:{line}: this comment never ends. Close it with -->.")
         if match["name"]:
             pairs = _ATTRIBUTE.findall(match["attributes"].removesuffix("/"))
             attributes = {key.lower(): value.strip("\"'").strip() for key, value in pairs}
-            yield _Element(f"{path}:{line}", match["name"].lower(), attributes)
+            yield Element(f"{path}:{line}", match["name"].lower(), attributes)
         line += match[0].count("\n")
         position = match.end()
+    yield _text(path, line, text[position:])
+
+
+def _text(path: Path, line: int, text: str) -> Element:
+    if stray := _STRAY.search(text):
+        line += text.count("\n", 0, stray.start())
+        raise CrosspassError(f"{path}:{line}: a tag lacks its '<' or its '>'. Add it.")
+    line += text.count("\n", 0, len(text) - len(text.lstrip()))
+    return Element(f"{path}:{line}", "", {}, html.unescape(text))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.rows import parse_seconds
-from orchestrator.text.encoding import read_text
+from orchestrator.text.encoding import LARGEST_TRANSCRIPT, read_text
 
 _COLUMNS = (
     *("file", "channel", "start", "end", "speaker", "speakertype", "speakerdialect"),
@@ -36,7 +36,7 @@ def read_tdf(path: Path, encoding: str | None = None) -> list[TdfRow]:
     """The rows. The header and the `;;` lines are known by their content, not their position."""
     columns: tuple[str, ...] = _COLUMNS
     rows = []
-    for number, line in enumerate(read_text(path, encoding).split("\n"), 1):
+    for number, line in enumerate(read_text(path, encoding, LARGEST_TRANSCRIPT).split("\n"), 1):
         fields = [_unquote(field.strip()) for field in line.split("\t")]
         if not any(fields) or fields[0].startswith(";;"):
             continue

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from html import escape
+from dataclasses import replace
+from html import escape, unescape
 from pathlib import Path
 
 from orchestrator.formats.atomic import write_text
-from orchestrator.formats.srt import Cue, timestamp
+from orchestrator.formats.srt import Cue, split_cues, text_lines, timestamp
+
+_VOICE = re.compile(r"<v(?:\.[^\s<>]*)?[ \t]([^<>]*)>", re.IGNORECASE)
+_READING = re.compile(r"<rt\b[^<]*(?:</rt>)?", re.IGNORECASE)  # ruby, such as pinyin
+_TAG = re.compile(r"</?[A-Za-z0-9][^<>]*>")
+_NO_CUE = re.compile(r"(?:NOTE|STYLE|REGION|WEBVTT)(?:\s|$)")
 
 
 def write_vtt(path: Path, cues: Sequence[Cue]) -> None:
@@ -19,3 +26,28 @@ def write_vtt(path: Path, cues: Sequence[Cue]) -> None:
         times = f"{timestamp(cue.start, '.')} --> {timestamp(cue.end, '.')}"
         blocks.append(f"{times}\n{f'<v {name}>' if name else ''}{text}\n\n")
     write_text(path, "".join(blocks))
+
+
+def read_vtt(path: Path, encoding: str | None = None) -> list[Cue]:
+    """The cues in the file's order, free of tags. One with several voices has no speaker."""
+    cues: list[Cue] = []
+    found = split_cues(path, encoding)[1]
+    for cue in found:
+        text = _payload(cue.lines, is_last=cue is found[-1])
+        voices = {" ".join(unescape(name).split()) for name in _VOICE.findall(text)}
+        speaker = voices.pop() if len(voices) == 1 else ""
+        text = _TAG.sub("", _VOICE.sub(" ", _READING.sub("", re.sub(r"(?i)<br ?/?>", "\n", text))))
+        is_new = not cues or cues[-1].speaker != speaker
+        cues.append(
+            replace(cue, speaker=speaker, lines=text_lines(unescape(text)), new_speaker=is_new)
+        )
+    return cues
+
+
+def _payload(lines: Sequence[str], is_last: bool) -> str:
+    """The text between two lines of times, less comments and the next cue's identifier."""
+    if not is_last and len(lines) > 1 and not lines[-2].strip():
+        lines = lines[:-1]
+    first, *rest = re.split(r"\n[ \t]*\n\s*", "\n".join(["-->", *lines]))
+    kept = (block for block in rest if not _NO_CUE.match(block) and not block.strip().isdigit())
+    return "\n".join([first.removeprefix("-->"), *kept])

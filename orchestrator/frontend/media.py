@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 import av
 import numpy as np
 from av.container import InputContainer
 
 from orchestrator.errors import CrosspassError
+from orchestrator.formats.sound_files import ends_early
 from orchestrator.records import Array
 
 SAMPLE_RATE = 16000
@@ -20,7 +19,6 @@ _BLOCK = 5 * SAMPLE_RATE  # samples that are mixed down together
 _SHORTEST_HOLE = 0.1  # seconds; a smaller jump in the timestamps is jitter
 _LONGEST_HOLE = 600.0  # seconds; a larger jump is a new clock
 _LENGTH_TOLERANCE = 0.5  # seconds by which a whole file may fall short of its header
-_LONGEST_OGG_PAGE = 65307  # bytes
 
 
 class MediaReader:
@@ -41,7 +39,7 @@ class MediaReader:
                 options = {"protocol_whitelist": "none"}
                 with av.open(file, "r", options=options, metadata_errors="ignore") as container:
                     yield from self._resample(self._frames(container))
-                self.damaged |= _ends_early(file)
+                self.damaged |= ends_early(file)
         except (av.FFmpegError, OSError) as error:
             raise self._unreadable(error.strerror or "unknown format") from error
         if not self._seconds:
@@ -154,22 +152,3 @@ def _convert(resampler: av.AudioResampler | None, frame: av.AudioFrame | None) -
     if resampler is None:
         return []
     return [out.to_ndarray().reshape(out.samples, -1) for out in resampler.resample(frame)]
-
-
-def _ends_early(file: BinaryIO) -> bool:
-    """Whether a WAV or Ogg file is cut short; FFmpeg takes their length from what is left."""
-    size = file.seek(0, os.SEEK_END)
-    file.seek(0)
-    header = file.read(8)
-    if header.startswith(b"RIFF"):
-        # A writer that cannot seek back leaves a placeholder of 2 GiB or so.
-        return size < int.from_bytes(header[4:], "little") < 0x7FFF0000
-    if header.startswith(b"OggS"):
-        file.seek(max(0, size - _LONGEST_OGG_PAGE))
-        page = file.read().rpartition(b"OggS")[2]
-        if len(page) < 23:
-            return True
-        lacing = page[23 : 23 + page[22]]
-        is_last = page[1] & 4
-        return not is_last or len(page) < 23 + page[22] + sum(lacing)
-    return False

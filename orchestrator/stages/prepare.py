@@ -6,36 +6,20 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from data_prep.an4 import read_an4
-from data_prep.corpus import Notes, find_files
-from data_prep.gale import read_gale
-from data_prep.hub4 import read_hub4
+from data_prep.corpus import Release, find_files
+from data_prep.layouts import detect, read_release
 from data_prep.manifests import write_manifests
-from orchestrator.errors import CrosspassError
+from data_prep.recordings import Converter
 from orchestrator.frontend.media import SAMPLE_RATE, MediaReader
 from orchestrator.stages.common import as_paths
 
 
 def run(config: DictConfig) -> None:
-    out, notes = Path(config.out), Notes()
-    sources = as_paths(config.source)
+    out, sources = Path(config.out), as_paths(config.source)
     files = find_files(sources, leave_out=out / "audio")
-    if config.corpus == "an4":
-        transcripts = read_an4(files, config.split, config.encoding)
-    else:
-        read = {"gale": read_gale, "hub4": read_hub4}[config.corpus]
-        transcripts = read(files, config.encoding, notes)
-    if not transcripts:
-        raise CrosspassError(
-            f"{', '.join(map(str, sources))}: there is no {config.corpus} transcript here. "
-            "corpus=gale reads *.tdf, hub4 reads *.sgml, and an4 reads etc/an4_*.transcription."
-        )
-    summary = write_manifests(
-        transcripts,
-        files,
-        out,
-        notes,
-        decode=lambda path, channel: MediaReader(path, channel).blocks(),
-        decoded_rate=SAMPLE_RATE,
-    )
-    print(summary)
+    release = Release(sources, files, config.encoding, config.split, config.get("mic"))
+    corpus = detect(release) if config.corpus == "auto" else config.corpus
+    transcripts = read_release(corpus, release)
+    converter = Converter(out / "audio", MediaReader, SAMPLE_RATE)
+    summary = write_manifests(transcripts, release, out, converter)
+    print(f"Prepared {out} from corpus={corpus}\n{summary}")

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import codecs
 import gzip
+import io
+import os
 import re
 import zlib
 from pathlib import Path
 
 from orchestrator.errors import CrosspassError
 
+LARGEST_TEXT = 4 << 30  # bytes, unpacked
+LARGEST_TRANSCRIPT = 64 << 20  # bytes of a file that describes one recording
+
+_GREATEST_EXPANSION = 200  # of a gzip file past LARGEST_TRANSCRIPT; text packs 3 to 30 times
+_DECLARED = re.compile(rb"""\s*<\?xml[^<>]*encoding\s*=\s*["']([\w.-]+)""")
+# What programs mean by these names, when they declare them.
+_SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "big5": "cp950", "iso8859-1": "cp1252"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -29,25 +38,45 @@ _WESTERN = re.compile(
 )
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
+def read_text(path: Path, encoding: str | None = None, limit: int = LARGEST_TEXT) -> str:
     """The text of a plain or gzipped file, with Unix line ends and no byte-order mark.
 
     A mark decides the encoding, then `encoding`; otherwise it is found among UTF-8, UTF-16,
-    UTF-32, GB18030, Big5 and Windows-1252.
+    UTF-32, what an XML declaration names, GB18030, Big5 and Windows-1252.
     """
     try:
-        data = Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            if os.fstat(file.fileno()).st_size > limit:
+                raise _too_large(path, limit)
+            data = _read_within(file, path, limit)
     except FileNotFoundError:
         raise CrosspassError(f"{path}: no such file. Check the path.") from None
     except OSError as error:
         cause = (error.strerror or "cannot be read").lower()
         raise CrosspassError(f"{path}: {cause}. Give a text file that you may read.") from None
     if data.startswith(b"\x1f\x8b"):
+        limit = min(limit, max(LARGEST_TRANSCRIPT, _GREATEST_EXPANSION * len(data)))
         try:
-            data = gzip.decompress(data)
+            data = _read_within(gzip.GzipFile(fileobj=io.BytesIO(data)), path, limit)
         except (OSError, EOFError, zlib.error) as error:
             raise CrosspassError(f"{path}: damaged gzip data ({error}). Copy it again.") from None
     return decode_text(data, str(path), encoding)
+
+
+def _read_within(file: io.BufferedIOBase, path: Path, limit: int) -> bytes:
+    data = io.BytesIO()
+    while block := file.read(1 << 20):
+        data.write(block)
+        if data.tell() > limit:
+            raise _too_large(path, limit)
+    return data.getvalue()
+
+
+def _too_large(path: Path, limit: int) -> CrosspassError:
+    return CrosspassError(
+        f"{path}: the text is larger than the limit of {limit >> 20} MiB for this file. "
+        "Check that it is the right file, or unpack and split it."
+    )
 
 
 def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
@@ -106,6 +135,8 @@ def _detect(data: bytes, name: str) -> str:
         return text
     if b"\x00" in data:
         raise CrosspassError(f"{name}: binary data, not text. Save it as UTF-8 text.")
+    if (text := _as_declared(data)) is not None:
+        return text
     foreign = "".join(_FOREIGN.findall(data.decode("utf-8", "replace")))
     if foreign.count("\ufffd") * 3 <= len(foreign):
         return _decode(data, name, "utf-8")  # mostly UTF-8: this names the bad byte
@@ -123,6 +154,16 @@ def _detect(data: bytes, name: str) -> str:
             f"Save it as UTF-8, or say which with encoding={first}."
         )
     return _decode(data, name, best)
+
+
+def _as_declared(data: bytes) -> str | None:
+    """Editors change an XML file's encoding and leave its declaration, so that may not fit."""
+    match = _DECLARED.match(data[:200])
+    try:
+        name = codecs.lookup(match[1].decode()).name if match else "utf"
+        return None if name.startswith("utf") else _attempt(data, _SUPERSETS.get(name, name))
+    except LookupError:
+        return None
 
 
 def _plausibility(data: bytes, encoding: str) -> float:

@@ -1,0 +1,3 @@
+# @package _global_
+# Audio without transcripts.
+corpus: audio

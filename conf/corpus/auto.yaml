@@ -1,0 +1,3 @@
+# @package _global_
+# Whichever layout the files under source= have.
+corpus: auto

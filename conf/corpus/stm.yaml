@@ -1,0 +1,3 @@
+# @package _global_
+# NIST .stm references.
+corpus: stm

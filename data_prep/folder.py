@@ -1,0 +1,176 @@
+"""A plain folder of audio: with subtitles, a text file for each, one table, or nothing at all."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from data_prep.corpus import Line, Release, Transcript, candidate_names, speaker_name, suffix
+from data_prep.markup import mark_noises
+from data_prep.recordings import EXTENSIONS, AudioIndex, folded, is_audio
+from orchestrator.errors import CrosspassError
+from orchestrator.formats.srt import Cue, read_srt
+from orchestrator.formats.table import TableRow, read_table
+from orchestrator.formats.vtt import read_vtt
+from orchestrator.text.captions import caption_speech
+from orchestrator.text.encoding import LARGEST_TRANSCRIPT, read_text
+
+_SUBTITLES = {".vtt": read_vtt, ".srt": read_srt}
+_OWN = (*_SUBTITLES, ".txt", ".lab")  # in order of preference, where a recording has several
+_TABLES = (".csv", ".tsv")
+_NO_TRANSCRIPTS = ("readme", "license", "licence", "copying", "rejects")
+
+
+def is_plain_transcript(path: Path) -> bool:
+    return suffix(path) in (*_OWN, *_TABLES) and path.stem.lower() not in _NO_TRANSCRIPTS
+
+
+def read_audio(release: Release) -> list[Transcript]:
+    """Every recording, untranscribed."""
+    return _named([Transcript(path, (), (), audio=[path]) for path in _recordings(release.files)])
+
+
+def read_folder(release: Release) -> list[Transcript]:
+    """A recording's words come from a table if one names it, or else from a file of its name."""
+    index, rejects = AudioIndex(release.files), release.notes.rejects
+    own: dict[Path, list[Path]] = {}
+    tables: list[Path] = []
+    orphans: list[Path] = []
+    for path in filter(is_plain_transcript, release.files):
+        if audio := index.find(candidate_names(path, "", alone=True), path):
+            own.setdefault(audio, []).append(path)
+        else:
+            (tables if suffix(path) in _TABLES else orphans).append(path)
+    if not own and not tables and len(orphans) == 1 and suffix(orphans[0]) == ".txt":
+        tables, orphans = orphans, []  # a spreadsheet saves tab-separated text as .txt
+    transcripts = release.read_each(tables, lambda path: _read_table(path, index, release))
+    for transcript in transcripts:
+        own.pop(transcript.audio[0], None)
+    for audio, paths in own.items():
+        best, *others = sorted(paths, key=lambda path: _preference(path, audio))
+        for other in (path for path in others if suffix(path) == suffix(best)):
+            rejects.append(f"{other}: {audio.name} was transcribed already, in {best}.")
+        found = release.read_each([best], lambda path: _read_own(path, index, release))
+        transcripts += [replace(t, audio=t.audio or [audio]) for t in found]
+    rejects += [
+        f"{path}: no audio file is named {path.stem}. "
+        "If the audio is elsewhere, give source=[TRANSCRIPTS,AUDIO]."
+        for path in orphans
+    ]
+    used = {_key(path) for path in (*own, *(t.audio[0] for t in transcripts))}
+    rejects += [
+        f"{path}: the recording has no transcript. Add one, or give corpus=audio to do without."
+        for path in _recordings(release.files)
+        if _key(path) not in used
+    ]
+    return _named(transcripts)
+
+
+def _preference(path: Path, audio: Path) -> tuple[int, int]:
+    shared = os.path.commonpath([path.absolute(), audio.absolute()])
+    return -len(shared), (*_OWN, *_TABLES).index(suffix(path))
+
+
+def _key(path: Path) -> tuple[Path, str]:
+    return path.parent.resolve(), folded(path.stem)
+
+
+def _recordings(files: Iterable[Path]) -> list[Path]:
+    """The audio files; of `talk.wav` and `talk.mp3` side by side, the less lossy."""
+    ranked = sorted(filter(is_audio, files), key=lambda p: -EXTENSIONS.index(p.suffix.lower()))
+    return sorted({_key(path): path for path in ranked}.values())
+
+
+def _named(transcripts: Sequence[Transcript]) -> list[Transcript]:
+    """Each recording is named by its stem, and by folders too where that is shared: `anna_01`."""
+    parts = {t.audio[0]: t.audio[0].absolute().with_suffix("").parts[1:] for t in transcripts}
+    depths = dict.fromkeys(parts, 1)
+    while True:
+        names = {path: "_".join(parts[path][-depth:]) for path, depth in depths.items()}
+        counts = Counter(names.values())
+        shared = [p for p in parts if counts[names[p]] > 1 and depths[p] < len(parts[p])]
+        if not shared:
+            return [replace(t, names=(names[t.audio[0]],)) for t in transcripts]
+        depths |= {path: depths[path] + 1 for path in shared}
+
+
+def _read_own(path: Path, index: AudioIndex, release: Release) -> Iterator[Transcript]:
+    if suffix(path) in _TABLES:
+        yield from _read_table(path, index, release)
+    elif suffix(path) in _SUBTITLES:
+        if cues := _SUBTITLES[suffix(path)](path, release.encoding):
+            yield Transcript(path, (), list(_caption_lines(cues, release)), captions=True)
+    elif text := read_text(path, release.encoding, LARGEST_TRANSCRIPT).strip():
+        yield Transcript(path, (), [Line(f"{path}:1", 0.0, math.inf, "", mark_noises(text))])
+
+
+def _caption_lines(cues: Sequence[Cue], release: Release) -> Iterator[Line]:
+    """Captions that roll up show each line again in the next cue; it was said only once."""
+    repeats = [0, *map(_repeated_lines, cues, cues[1:])]
+    rolls_up = 3 * sum(map(bool, repeats)) > len(cues) > 2
+    for cue, repeated in zip(cues, repeats, strict=True):
+        if rolls_up and repeated:
+            release.notes.repairs["lines repeated by roll-up captions, left out"] += repeated
+        if lines := cue.lines[repeated if rolls_up else 0 :]:
+            text = caption_speech("\n".join(lines))
+            yield Line(cue.place, cue.start, cue.end, speaker_name(cue.speaker), text)
+
+
+def _repeated_lines(before: Cue, cue: Cue) -> int:
+    counts = range(min(len(cue.lines), 4), 0, -1) if cue.start - before.end < 0.1 else ()
+    return next((count for count in counts if before.lines[-count:] == cue.lines[:count]), 0)
+
+
+def _read_table(path: Path, index: AudioIndex, release: Release) -> Iterator[Transcript]:
+    lines: dict[Path, list[Line]] = {}
+    missing = []
+    for row in read_table(path, release.encoding):
+        try:
+            audio = _row_audio(row, path, index)
+        except CrosspassError as error:
+            missing.append(str(error))
+            continue
+        text, speaker = mark_noises(row.text), speaker_name(row.speaker)
+        line = Line(row.place, row.start, row.end, speaker, text, gender=row.gender)
+        lines.setdefault(audio, []).append(line)
+    if missing and not lines:
+        raise CrosspassError(missing[0])
+    release.notes.rejects.extend(missing)
+    for audio, held in lines.items():
+        if sum(line.end == math.inf for line in held) > 1 and len({x.text for x in held}) > 1:
+            release.notes.rejects.append(
+                f"{held[1].place}: {audio.name} has several rows, but not their times. "
+                "Give each a `start` and an `end`."
+            )
+        else:
+            yield Transcript(path, (), held, audio=[audio])
+
+
+def _row_audio(row: TableRow, table: Path, index: AudioIndex) -> Path:
+    """A cell holds a path from the table's folder, a path on another machine, or only a name."""
+    written = Path(row.audio.replace("\\", "/"))
+    if is_audio(written) and os.path.isfile(table.parent / written):  # noqa: PTH113
+        return Path(os.path.normpath(table.parent / written))
+    name = written.stem if is_audio(written) else written.name
+    # A spreadsheet saves the name 007 as the number 7.
+    padded = (name.zfill(width) for width in range(len(name), 13) if name.isdigit())
+    paths = next((found for found in map(index.named, (name, *padded)) if found), [])
+    paths = _recordings(paths)
+    if len(paths) > 1:
+        paths = [p for p in paths if p.parent.name == written.parent.name] or paths
+    if len(paths) > 1:
+        paths = [p for p in paths if table.parent in p.parents] or paths
+    if len(paths) > 1:
+        raise CrosspassError(
+            f"{row.place}: {row.audio} could be {paths[0]} or {paths[1]}. Write its folder too."
+        )
+    if not paths:
+        raise CrosspassError(
+            f"{row.place}: no audio file is named {row.audio[:200]!r}. "
+            "If the audio is elsewhere, give source=[TABLE,AUDIO]."
+        )
+    return paths[0]
