@@ -1,5 +1,6 @@
 import itertools
 import json
+from dataclasses import replace
 
 import av
 import pytest
@@ -12,7 +13,7 @@ from orchestrator.formats.vtt import write_vtt
 from orchestrator.pipeline.cues import columns, make_cues
 from orchestrator.pipeline.outputs import readable, write_outputs
 from orchestrator.pipeline.written import written_words
-from orchestrator.records import Segment, Token, Utterance
+from orchestrator.records import Segment, Slot, Token, Utterance
 from orchestrator.text.normalize import normalize
 from orchestrator.text.tokens import split_tokens
 
@@ -219,3 +220,16 @@ def test_text_stays_text(tmp_path):
 def test_an_unknown_script():
     with pytest.raises(CrosspassError, match="script=latin"):
         readable(utterance("a"), "en", "latin")
+
+
+def test_json_has_the_audio_and_the_alternatives(tmp_path):
+    slots = (
+        Slot(0.0, 0.25, {"发": 0.3, "": 0.1, "头": 0.599, "偷": 0.001}),
+        Slot(0.25, 0.3, {"": 0.999, "的": 0.001}),
+    )
+    said = replace(utterance("头", lang="zh"), slots=slots)
+    write_outputs(tmp_path, "a", [said], "zh", "traditional", tmp_path / "x/../a.wav")
+    transcript = json.loads((tmp_path / "a.json").read_text("utf-8"))
+    assert transcript["audio"] == str(tmp_path.resolve() / "a.wav")
+    (slot,) = transcript["segments"][0]["slots"]
+    assert list(slot["posteriors"].items()) == [("頭", 0.599), ("發", 0.3), ("", 0.1)]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import os
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,11 +13,12 @@ from orchestrator.formats.srt import timestamp, write_srt
 from orchestrator.formats.vtt import write_vtt
 from orchestrator.pipeline.cues import make_cues
 from orchestrator.pipeline.written import join_words, written_words
-from orchestrator.records import Utterance
+from orchestrator.records import Slot, Utterance
 from orchestrator.text.script import to_script
 from orchestrator.text.tokens import has_han
 
 FORMAT_VERSION = 1
+_LEAST_POSTERIOR = 0.005
 
 
 def readable(utterance: Utterance, lang: str, script: str = "simplified") -> str:
@@ -33,7 +36,12 @@ def token_texts(utterance: Utterance, lang: str, script: str) -> list[str]:
 
 
 def write_outputs(
-    out: Path, name: str, utterances: Sequence[Utterance], lang: str, script: str = "simplified"
+    out: Path,
+    name: str,
+    utterances: Sequence[Utterance],
+    lang: str,
+    script: str = "simplified",
+    audio: Path | None = None,
 ) -> None:
     """Write `name` as .txt, .srt, .vtt and .json. Segments without words are left out."""
     lines, turns, segments = [], [], []
@@ -44,12 +52,13 @@ def write_outputs(
         clock = timestamp(words[0].start, ".")[:-4]
         lines.append(f"[{clock}] {speaker}: {text}\n" if speaker else f"[{clock}] {text}\n")
         turns.append((speaker, words))
-        segments.append(_describe(utterance, text, token_texts(utterance, lang, script)))
+        segments.append(_describe(utterance, text, lang, script))
     cues = make_cues(turns, lang)
     transcript = {
         "format_version": FORMAT_VERSION,
         "recording": name,
         "language": lang,
+        "audio": os.fsencode(audio.resolve()).decode(errors="replace") if audio else None,
         "segments": segments,
     }
     write_text(out / f"{name}.txt", "".join(lines))
@@ -58,8 +67,8 @@ def write_outputs(
     write_text(out / f"{name}.json", json.dumps(transcript, ensure_ascii=False, indent=1) + "\n")
 
 
-def _describe(utterance: Utterance, text: str, texts: Sequence[str]) -> dict[str, object]:
-    segment = utterance.segment
+def _describe(utterance: Utterance, text: str, lang: str, script: str) -> dict[str, object]:
+    segment, texts = utterance.segment, token_texts(utterance, lang, script)
     return {
         "start": _rounded(segment.start),
         "end": _rounded(segment.end),
@@ -75,7 +84,22 @@ def _describe(utterance: Utterance, text: str, texts: Sequence[str]) -> dict[str
             }
             for token, spelling in zip(utterance.tokens, texts, strict=True)
         ],
+        "slots": [
+            {"start": _rounded(slot.start), "end": _rounded(slot.end), "posteriors": posteriors}
+            for slot in utterance.slots
+            if any(posteriors := _posteriors(slot, lang, script))
+        ],
     }
+
+
+def _posteriors(slot: Slot, lang: str, script: str) -> dict[str, float]:
+    """The slot's tokens in the script, likeliest first, without the very unlikely ones."""
+    shares: dict[str, float] = defaultdict(float)
+    for token, posterior in slot.posteriors.items():
+        if posterior >= _LEAST_POSTERIOR:
+            converts = lang in ("zh", "en") and has_han(token)
+            shares[to_script(token, script) if converts else token] += posterior
+    return {token: _rounded(shares[token]) for token in sorted(shares, key=lambda t: -shares[t])}
 
 
 def _rounded(value: float) -> float:
