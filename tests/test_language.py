@@ -1,4 +1,5 @@
-import dataclasses
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -96,4 +97,57 @@ def test_the_configuration_has_the_same_defaults():
     config = OmegaConf.create(
         {"lm": OmegaConf.load(Path(__file__).parents[1] / "conf/lm/default.yaml")}
     )
-    assert OmegaConf.to_container(config.lm, resolve=True) == dataclasses.asdict(LanguageSettings())
+    given = OmegaConf.to_container(config.lm, resolve=True)
+    assert given == vars(LanguageSettings()) | {"phone_sets": []}
+
+
+def test_each_source_is_weighed_on_held_out_transcripts(tmp_path, store, caplog):
+    numbers = [f"the cat saw {n} dogs" for n in range(100)]
+    (tmp_path / "near.txt").write_text("\n".join(numbers[80:]))
+    (tmp_path / "far.txt").write_text("dogs saw the red cat\n" * 200)
+    settings = LanguageSettings(vocabulary=0, mixture="sources")
+    with caplog.at_level("INFO"):
+        build_language("en", numbers, sorted(tmp_path.glob("*.txt")), settings, store)
+    weights = {name: float(w) for name, w in re.findall(r"(\w+)\.txt ([\d.]+)", caplog.text)}
+    assert weights["near"] > 0.5 > 0.05 > weights["far"]
+
+
+@pytest.mark.parametrize("lang", ["en", "zh"])
+def test_noises_and_fillers_are_words_only_where_the_transcripts_have_them(store, lang):
+    filler, word = ("uh", "yes") if lang == "en" else ("呃", "好")
+    transcripts = [f"<breath> {filler} {word} <laugh>"] * 10
+    language = build_language(lang, transcripts, [], SEEN, store)
+    assert_consistent(language)
+    assert language.lexicon.pronunciations[filler] == (("+FILLER1+",),)
+    assert transcript_words(language, [f"{word}<breath><noise>"]) == [[word, "<breath>", "<unk>"]]
+    assert language.pruned.logprobs([["<breath>"]])[0] > np.log(0.5)
+    plain = build_language(lang, transcripts, [], replace(SEEN, noise_models=False), store)
+    assert not any("+" in phone for phone in plain.lexicon.phones)
+    assert transcript_words(plain, transcripts[:1]) == [["<unk>", filler, word, "<unk>"]]
+
+
+def test_new_words_are_in_the_lexicon_the_models_and_later_transcripts(store):
+    transcripts = [f"{a}何集淮{b}" for a in "我你他她" for b in "来去走跑"]
+    settings = replace(SEEN, new_words=3, phone_sets=["alternative"], letter_to_sound=True)
+    language = build_language("zh", transcripts, [], settings, store)
+    assert_consistent(language)
+    assert transcript_words(language, ["你 何 集 淮 <unk>走"]) == [["你", "何集淮", "<unk>", "走"]]
+    assert language.full.logprobs([["我", "何集淮"]])[1] > np.log(0.5)
+    other = language.lexicon_of("alternative").pronunciations
+    assert other.keys() == language.lexicon_of("default").pronunciations.keys()
+    assert other["何集淮"][0] == ("h", "e2", "j", "i2", "h", "w", "ay2")
+    with pytest.raises(CrosspassError, match="Use default, alternative"):
+        language.lexicon_of("third")
+
+
+def test_an_own_dictionary_gives_guesses_and_a_second_phone_set(tmp_path, store):
+    (path := tmp_path / "words.dic").write_text("BAT b a t\nTAB t a b\nBUTTER B AH1 T ER0\n")
+    settings = replace(
+        SEEN, dictionary=str(path), letter_to_sound=True, phone_sets=["alternative"], new_words=5
+    )
+    language = build_language("en", ["bat tab bab butter zoo"], [], settings, store)
+    other = language.lexicon_of("alternative")
+    assert other.pronunciations["bab"] == (("b", "a", "b"),)
+    assert other.pronunciations["butter"] == (("B", "AH", "DX", "AXR"),)
+    assert "zoo" not in other.pronunciations
+    assert set(other.phones) == set().union(*other.questions)

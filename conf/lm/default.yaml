@@ -6,3 +6,11 @@ graph_ngrams: 500000  # n-grams that it keeps beyond the unigrams
 dictionary: null      # a CMU-format file in place of the built-in pronunciations
 arpa: null            # an ARPA file in place of the estimated model
 encoding: ${oc.select:encoding,null}  # of the text and those two files; null detects it
+mixture: pooled       # sources adds a model of each item of text= to the mixture
+segmentation: dictionary  # of Mandarin; likelihood trains a unigram segmenter on the text
+new_words: 0          # Mandarin compounds to find; they imply segmentation=likelihood
+letter_to_sound: false  # guess English pronunciations that the dictionary lacks
+noise_models: true    # own phones for the transcripts' noises and fillers; false makes noises <unk>
+phone_sets: []        # [alternative] adds a second lexicon of the same words
+learn_pronunciations: false  # add the Mandarin readings that forced alignment supports
+pronunciation_priors: false  # weigh pronunciations by their use in forced alignment

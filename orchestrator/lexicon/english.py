@@ -10,11 +10,11 @@ from orchestrator.formats.dictionary import read_dictionary
 from orchestrator.lexicon.frequencies import package_file
 from orchestrator.lexicon.lexicon import Pronunciation
 
-_VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW"
+VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW"
 _SIBILANTS = "S Z SH ZH CH JH"
 _VOICELESS = "P T K F TH S SH CH HH"
 _CLASSES = {
-    "vowel": _VOWELS,
+    "vowel": VOWELS,
     "front vowel": "IY IH EY EH AE",
     "central vowel": "AH ER",
     "back vowel": "AA AO OW UH UW",
@@ -41,7 +41,7 @@ _CLASSES = {
     "liquid": "L R",
     "glide": "W Y",
     "approximant": "L R W Y",
-    "sonorant": f"{_VOWELS} M N NG L R W Y",
+    "sonorant": f"{VOWELS} M N NG L R W Y",
     "voiceless": _VOICELESS,
     "voiced obstruent": "B D G V DH Z ZH JH",
     "labial": "P B M F V W",
@@ -159,7 +159,7 @@ def _attach(stem: Pronunciation, suffix: str) -> Pronunciation:
         ending = "IH D" if last in ("T", "D") else "T" if voiceless else "D"
     elif suffix == "ly" and last == "L":
         ending = "IY"
-    elif suffix == "'ll" and last in _VOWELS.split():
+    elif suffix == "'ll" and last in VOWELS.split():
         ending = "L"
     else:
         ending = _SUFFIXES.get(suffix, "")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from orchestrator.formats.dictionary import read_dictionary
@@ -14,6 +14,8 @@ from orchestrator.lexicon.frequencies import english_frequencies, mandarin_frequ
 from orchestrator.lexicon.lexicon import Pronunciation
 from orchestrator.text.normalize import normalize
 from orchestrator.text.tokens import has_han
+
+_LEAST_TO_GUESS = 2  # a word of the text that is seen once and in no dictionary may be a misprint
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class WordSource:
     frequencies: Mapping[str, float]  # of its words in general use, on any scale
     classes: tuple[tuple[str, ...], ...]  # of its phones
     essential: tuple[str, ...] = ()  # words that a large vocabulary must have
+    entries: Mapping[str, list[Pronunciation]] = field(default_factory=dict)  # where it lists them
+    guess: Callable[[str], list[Pronunciation]] = lambda word: []  # for words that it cannot say
 
 
 def open_word_source(lang: str, dictionary: Path | None, encoding: str | None) -> WordSource:
@@ -40,6 +44,7 @@ def open_word_source(lang: str, dictionary: Path | None, encoding: str | None) -
         lambda word: english.pronounce(word, entries),
         english_frequencies(list(entries)),
         english.CLASSES,
+        entries=entries,
     )
 
 
@@ -52,12 +57,14 @@ def choose_words(
     """
     chosen: dict[str, list[Pronunciation]] = {}
 
-    def consider(word: str) -> None:
-        if word not in chosen and is_spoken_form(word, lang) and (found := source.pronounce(word)):
+    def consider(word: str, guess: bool = False) -> None:
+        if word in chosen or not is_spoken_form(word, lang):
+            return
+        if found := source.pronounce(word) or (source.guess(word) if guess else []):
             chosen[word] = found
 
     for word in itertools.chain(required, source.essential if size else ()):
-        consider(word)
+        consider(word, guess=True)
     general = source.frequencies
     # Latin words in Chinese text are mostly formulas and glosses that nobody reads out.
     seen = [word for word in counts if lang != "zh" or has_han(word)]
@@ -66,7 +73,7 @@ def choose_words(
     for word in itertools.chain(seen, spare):
         if size and len(chosen) >= size:
             break
-        consider(word)
+        consider(word, guess=counts[word] >= _LEAST_TO_GUESS)
     if lang == "zh":  # so that every word left out can be spelled
         for character in sorted({c for word in seen for c in word}):
             consider(character)
@@ -101,5 +108,9 @@ def _own_source(lang: str, entries: Mapping[str, list[Pronunciation]]) -> WordSo
         classes.append(tuple(p for p in phones if {p.lower(), stems[p]} & names))
     characters = tuple(word for word in words if len(word) == 1 and has_han(word))
     return WordSource(
-        lambda word: words.get(word, []), dict.fromkeys(words, 1.0), tuple(classes), characters
+        lambda word: words.get(word, []),
+        dict.fromkeys(words, 1.0),
+        tuple(classes),
+        characters,
+        words,
     )

@@ -19,6 +19,12 @@ _ABBREVIATIONS = {*english.TITLES, *map(str.lower, english.RANKS)} - {"etc", "ok
 # A line that fills the page and breaks off in mid-sentence was wrapped by an editor.
 _WRAPPED = re.compile(r"(?m)^(.{55,99}[a-z,;]) ?\n(?=[A-Za-z])")
 _UNSPOKEN = re.compile(r"\((?:[Aa]pplause|[Ll]aughter)\.?\)|\x1b\[[0-9;]*m")  # and colour codes
+_HIDDEN = re.compile(r"(?is)<!--.{0,9999}?-->|<(script|style)\b[^<>]*>.{0,99999}?</\1>")
+_BLOCK_TAG = re.compile(r"(?i)</?(?:p|br|div|li|t[dhr]|h[1-6]|title|headline|doc|text)\b[^<>]*>")
+_TAG = re.compile(r"<(?:[/!?]?[A-Za-z][A-Za-z0-9:-]*)(?:\s[^<>]*=[^<>]*| html)?\s*/?>")
+# What a wrong or damaged code turns into: replacement and private-use characters, and the
+# replacement character's UTF-8 bytes read as GB 2312.
+_CORRUPT = re.compile("[\ufffd\ue000-\uf8ff]|锟斤拷")
 
 
 def split_sentences(text: str) -> Iterator[str]:
@@ -39,8 +45,11 @@ def split_sentences(text: str) -> Iterator[str]:
 
 
 def spoken_sentences(text: str, lang: str) -> list[list[str]]:
-    """The normalised tokens of each sentence that has any."""
+    """The normalised tokens of each sentence that has any, less markup and corrupt sentences."""
+    if "<" in text:
+        text = _TAG.sub(" ", _BLOCK_TAG.sub("\n", _HIDDEN.sub(" ", text)))
     sentences = split_sentences(_UNSPOKEN.sub(" ", html.unescape(text)))
+    sentences = (sentence for sentence in sentences if not _CORRUPT.search(sentence))
     return [tokens for sentence in sentences if (tokens := normalize(sentence, lang))]
 
 

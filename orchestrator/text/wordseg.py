@@ -20,6 +20,10 @@ def segment(tokens: Sequence[str]) -> list[str]:
     return words
 
 
+def group_tokens(tokens: list[str], lang: str) -> list[str]:
+    return segment(tokens) if lang == "zh" else tokens
+
+
 def resplit(word: str, vocabulary: Container[str]) -> list[str]:
     """The fewest words of the vocabulary that spell a Chinese word; it may lack single characters.
 
