@@ -11,7 +11,7 @@ from typing import Any
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import Audio, load_audio
 from orchestrator.jobs.store import Store
-from orchestrator.pipeline.loading import Given, load_recogniser
+from orchestrator.pipeline.loading import TRAINED_KINDS, Given, load_recogniser
 from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.passes import Recogniser
 from orchestrator.pipeline.recipe import FINAL, Recipe
@@ -21,6 +21,8 @@ from orchestrator.segmentation.splitting import split_long
 from orchestrator.systems.base import Show
 
 log = logging.getLogger(__name__)
+
+CONDITIONS = ("ihm", "sdm", "mdm")
 
 _OVERHANG = 1.0  # seconds by which a given segment may pass the end of the audio
 
@@ -59,22 +61,24 @@ class Transcriber:
     encoding: str | None = None  # of the text
     device: str = "auto"
     search: Mapping[str, Any] = field(default_factory=dict)  # of a trained model's passes
+    outside: Sequence[Path] = ()  # other recognisers' output
+    condition: str | None = None  # one of CONDITIONS
     _loaded: dict[str, Recogniser] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         if self.speakers is not None and self.speakers < 1:
             raise CrosspassError(f"speakers={self.speakers}: give 1 or more, or leave it out.")
+        if self.condition not in (None, *CONDITIONS):
+            raise CrosspassError(
+                f"condition={self.condition}: no such condition. Use ihm (head microphones), "
+                "sdm (a distant one) or mdm (several distant ones), or leave it out."
+            )
         if self.model:
             own = self.model.language.lang
             if self.lang not in (None, own):
                 raise CrosspassError(f"lang={self.lang}: the model is for {own}. Leave lang= out.")
-            if self.text or self.hotwords:
-                raise CrosspassError(
-                    "text= and hotwords= adapt the pretrained recipes only. "
-                    "For a trained model, give the text to stage=train."
-                )
             self.lang = own
-        elif any(s.get("kind") == "gmm" for s in self._systems().values()):
+        elif any(s.get("kind") in TRAINED_KINDS for s in self._systems().values()):
             raise CrosspassError(
                 "this recipe's systems must be trained: give model= from stage=train."
             )
@@ -119,7 +123,13 @@ class Transcriber:
                     "%s is neither English nor Mandarin, so it gets Whisper's pass alone", lang
                 )
             given = Given(
-                self.text, self.hotwords, (), self.encoding, self.device, None, self.search
+                text=self.text,
+                hotwords=self.hotwords,
+                outside=self.outside,
+                encoding=self.encoding,
+                device=self.device,
+                condition=self.condition,
+                search=self.search,
             )
             self._loaded[lang] = load_recogniser(self.model, self.recipe, lang, given, self.store)
         return self._loaded[lang]

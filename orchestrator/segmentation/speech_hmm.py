@@ -19,7 +19,7 @@ from orchestrator.frontend.audio import SAMPLE_RATE, Audio
 from orchestrator.frontend.spectrum import FRAME_RATE, count_frames
 from orchestrator.jobs.store import Store
 from orchestrator.records import Array, Segment
-from orchestrator.segmentation.spans import blocks_of, bridge, span_of, read_frames, spans_of
+from orchestrator.segmentation.spans import blocks_of, bridge, read_frames, span_of, spans_of
 from orchestrator.segmentation.speech_features import (
     is_background,
     recording_level,

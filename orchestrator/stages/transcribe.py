@@ -33,6 +33,8 @@ def run(config: DictConfig) -> None:
         encoding=config.encoding,
         device=config.device,
         search=search,
+        outside=as_paths(config.outside),
+        condition=config.condition,
     )
     transcribe_all(transcriber, sources, Path(config.out), config.script)
     log.info("The transcripts are in %s", config.out)
