@@ -1,4 +1,4 @@
-"""Giving a lattice the scores of an n-gram model, by splitting its nodes by history."""
+"""Giving a lattice the scores of a language model, by splitting its nodes by history."""
 
 from __future__ import annotations
 
@@ -9,28 +9,31 @@ from numba import njit
 
 from orchestrator.decoding.graph import wide, with_room
 from orchestrator.decoding.lattice import Lattice
-from orchestrator.lm.ngram import END, UNK, NgramModel, Tables, advance
+from orchestrator.lm.blend import Blend, BlendTables, Lm, advance_blend
+from orchestrator.lm.ngram import END, UNK
 from orchestrator.records import Array
 
 _HISTORIES = 24  # the most that leave one node
 _ARCS_PER_SECOND = 3000
+_MULTIPLIER = 0x5851F42D4C957F2D  # odd, and with well mixed bits
 
 
 def rescore(
-    lattice: Lattice, lm: NgramModel, lm_weight: float, word_penalty: float = 0.0, beam: float = 8.0
+    lattice: Lattice, lm: Lm, lm_weight: float, word_penalty: float = 0.0, beam: float = 8.0
 ) -> Lattice:
     """Replace the language scores, and keep the paths within `beam` under the given weights.
 
     A segment may hold several sentences, so a pause may also end one and begin the next.
     Nodes are never merged again: rescore the search's own lattice, not a rescored one.
     """
-    ids = np.array([0, *(lm.ids.get(word, UNK) for word in lattice.words[1:])])
+    blend = Blend.of(lm)
+    ids = np.array([0, *(blend.models[0].ids.get(word, UNK) for word in lattice.words[1:])])
     fixed = replace(lattice, language=np.zeros_like(lattice.language)).scores(
         lm_weight, word_penalty
     )
     offsets = np.searchsorted(lattice.source, np.arange(len(lattice.times) + 1))
     arcs = offsets, lattice.target, ids[lattice.word], fixed
-    origins, rows = _expand(*arcs, lm.tables, lm.start, beam)
+    origins, rows = _expand(*arcs, blend.tables, beam)
     source, target, arc, language = rows.T.copy()
     expanded = Lattice(
         lattice.words,
@@ -46,14 +49,24 @@ def rescore(
 
 
 @njit(cache=True, nogil=True)
+def _key(node: int, states: Array) -> int:
+    """A 64-bit hash of a node with its history."""
+    key = wide(node)
+    for state in states:
+        key = key * _MULTIPLIER + state
+    return key
+
+
+@njit(cache=True, nogil=True)
 def _expand(
-    offsets: Array, target: Array, word: Array, fixed: Array, lm: Tables, start: int, beam: float
+    offsets: Array, target: Array, word: Array, fixed: Array, lm: BlendTables, beam: float
 ) -> tuple[Array, Array]:
     """The original of each new node, and rows of (source, target, original arc, LM score bits)."""
     nodes = len(offsets) - 1
     # A hypothesis is a node with a history; those of one node are chained through `sibling`.
-    known = {wide(start): 0}
-    history, forward, sibling, number = [wide(start)], [0.0], [-1], [-1]
+    known, width, state = {_key(0, lm.starts): 0}, len(lm.starts), lm.starts.copy()
+    history = list(lm.starts)  # `width` states for each hypothesis
+    forward, sibling, number = [0.0], [-1], [-1]
     newest, leading = np.full(nodes, -1), np.full(nodes, -np.inf)
     newest[0] = leading[0] = 0
     origins: list[int] = []
@@ -69,22 +82,28 @@ def _expand(
         for _, member in rivals[:_HISTORIES]:
             number[member] = len(origins)
             origins.append(node)
+            begun = False
+            for model in range(width):
+                begun |= history[member * width + model] != lm.starts[model]
             for arc in range(offsets[node], offsets[node + 1]):
                 ends = target[arc] == nodes - 1
-                may_stop = not word[arc] and not ends and history[member] != start
+                may_stop = not word[arc] and not ends and begun
                 for stops in range(1 + may_stop):
-                    score, state = 0.0, history[member]
-                    if word[arc]:
-                        score, state = advance(lm, state, word[arc])
+                    for model in range(width):
+                        state[model] = history[member * width + model]
+                    score = advance_blend(lm, state, word[arc]) if word[arc] else 0.0
                     if stops or ends:
-                        score, state = score + advance(lm, state, END)[0], start
+                        score += advance_blend(lm, state, wide(END))
+                        for model in range(width):
+                            state[model] = lm.starts[model]
                     total = forward[member] + fixed[arc] + score
                     if total < leading[target[arc]] - beam:
                         continue
                     leading[target[arc]] = max(leading[target[arc]], total)
-                    following = known.setdefault(target[arc] << 32 | state, len(history))
-                    if following == len(history):
-                        history.append(state)
+                    following = known.setdefault(_key(target[arc], state), len(forward))
+                    if following == len(forward):
+                        for model in range(width):
+                            history.append(state[model])
                         forward.append(total)
                         sibling.append(newest[target[arc]])
                         number.append(-1)

@@ -6,6 +6,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,7 @@ _SENTENCE_END = 0.08  # share of the tokens, for a model of word frequencies alo
 # A hotword is as likely as a common word and no more, so that it cannot displace what is clear.
 _HOTWORD = 1e-3
 _ALL_HOTWORDS = 0.05
+_CONTINUED = 0.9  # the share of a phrase's next word
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class Knowledge:
             weights.append(_NEW_WORD * new.total())
         if self.hotwords:
             models.append(unigram_model(dict.fromkeys(self.hotwords, 1.0)))
-            weights.append(min(_HOTWORD * len(self.hotwords), _ALL_HOTWORDS))
+            weights.append(hotword_weight(len(self.hotwords)))
         return interpolate(models, weights) if len(models) > 1 else self.general
 
 
@@ -111,6 +113,27 @@ def unigram_model(counts: Mapping[str, float]) -> NgramModel:
     shares[END] = _SENTENCE_END
     logprobs = np.log(np.maximum(shares, np.exp(IMPOSSIBLE)))
     return from_tree(words, np.full(len(words), -1), np.arange(len(words)), logprobs)
+
+
+def hotword_weight(count: int) -> float:
+    """Of a model of this many hotwords, in a mixture."""
+    return min(_HOTWORD * count, _ALL_HOTWORDS)
+
+
+def phrase_model(phrases: Iterable[Sequence[str]], general: NgramModel) -> NgramModel:
+    """A bigram in the words of `general` that begins one of the phrases, or goes on with one."""
+    size = len(general.words)
+    known = {tuple(general.ids[word] for word in phrase) for phrase in phrases}
+    starts = np.bincount([phrase[0] for phrase in known], minlength=size) / len(known)
+    pairs = np.array(sorted({p for phrase in known for p in pairwise(phrase)}), np.int64)
+    first, second = pairs.reshape(-1, 2).T
+    probabilities = np.append(starts, _CONTINUED / np.bincount(first)[first])
+    return from_tree(
+        general.words,
+        np.append(np.full(size, -1), first),
+        np.append(np.arange(size), second),
+        np.log(np.maximum(probabilities, np.exp(IMPOSSIBLE))),
+    )
 
 
 def show_model(heard: Sequence[Sequence[Token]], sure: float, order: int) -> NgramModel | None:
