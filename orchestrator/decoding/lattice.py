@@ -43,6 +43,13 @@ class Lattice:
         """The arcs of the best path, in order."""
         return _best_path(self.source, self.target, scores, len(self.times))
 
+    def losses(self, scores: Array) -> Array:
+        """What taking each arc loses against the best way on from its source; inf at a dead end."""
+        best = _best_backward(self.source, self.target, scores, len(self.times))[0]
+        onward = scores + best[self.target]
+        alive = np.isfinite(onward)
+        return np.subtract(best[self.source], onward, np.full(len(onward), np.inf), where=alive)
+
     def best_words(self, lm_weight: float, word_penalty: float = 0.0) -> list[str]:
         path = self.word[self.best_arcs(self.scores(lm_weight, word_penalty))]
         return [self.words[word] for word in path if word]
@@ -50,6 +57,13 @@ class Lattice:
     def pruned(self, scores: Array, beam: float, most: int | None = None) -> Lattice:
         """The arcs on paths within `beam` of the best; a narrower beam keeps about `most`."""
         return self._keep(arcs_within(self.source, self.target, scores, beam, most))
+
+    def between(self, first: int, last: int) -> Lattice:
+        """The paths from node `first` to node `last`, of which there must be one."""
+        inside = (self.source >= first) & (self.target <= last)
+        source, target = self.source[inside] - first, self.target[inside] - first
+        inside[inside] = arcs_within(source, target, np.zeros(len(source)), 0.0)
+        return self._keep(inside)
 
     def to_fsa(self, scores: Array) -> Any:
         """A `k2.Fsa` over word indices. Its arcs are these, in order, and then the final arc."""
