@@ -23,7 +23,10 @@ _COST_PER_SECOND = 0.5  # of aligning two slots that lie apart in time
 
 @dataclass(frozen=True)
 class ConfusionNetwork:
+    """Posteriors may fall short of one: the rest is the chance of rivals that went unnamed."""
+
     slots: tuple[Slot, ...] = ()
+    gap: float = 1.0  # the posterior of no token, wherever there is no slot
 
     def best(self) -> tuple[Token, ...]:
         """The likeliest token of each slot, with its posterior; in order and not overlapping."""
@@ -109,11 +112,12 @@ def combine(
     for weight, network in others:
         if weight > 0:
             total += weight
-            merged = _merge(merged.slots, network.slots, weight / total)
+            merged = _merge(merged, network, weight / total)
     return merged
 
 
-def _merge(left: Sequence[Slot], right: Sequence[Slot], share: float) -> ConfusionNetwork:
+def _merge(first: ConfusionNetwork, second: ConfusionNetwork, share: float) -> ConfusionNetwork:
+    left, right = first.slots, second.slots
     symbols = {"": 0}
     for slot in (*left, *right):
         for token in slot.posteriors:
@@ -125,9 +129,9 @@ def _merge(left: Sequence[Slot], right: Sequence[Slot], share: float) -> Confusi
     mismatch = 1 - ours @ theirs.T + _COST_PER_SECOND * apart
     slots = []
     for i, j in _align(mismatch, 1 - ours[:, 0], 1 - theirs[:, 0]):
-        sides = (left[i] if i >= 0 else None, 1 - share), (right[j] if j >= 0 else None, share)
-        slots.append(_average(sides))
-    return ConfusionNetwork(tuple(slots))
+        one, other = left[i] if i >= 0 else first.gap, right[j] if j >= 0 else second.gap
+        slots.append(_average([(one, 1 - share), (other, share)]))
+    return ConfusionNetwork(tuple(slots), first.gap + share * (second.gap - first.gap))
 
 
 def _dense(slots: Sequence[Slot], symbols: dict[str, int]) -> Array:
@@ -137,13 +141,16 @@ def _dense(slots: Sequence[Slot], symbols: dict[str, int]) -> Array:
     return matrix
 
 
-def _average(sides: Sequence[tuple[Slot | None, float]]) -> Slot:
+def _average(sides: Sequence[tuple[Slot | float, float]]) -> Slot:
+    """Of weighted slots. A side that has no slot here gives its network's `gap`."""
     posteriors: dict[str, float] = defaultdict(float)
     start = end = mass = 0.0
     for slot, weight in sides:
-        for token, posterior in (slot.posteriors if slot else {"": 1.0}).items():
-            posteriors[token] += weight * posterior
-        if slot:
+        if not isinstance(slot, Slot):
+            posteriors[""] += weight * slot
+        else:
+            for token, posterior in slot.posteriors.items():
+                posteriors[token] += weight * posterior
             spoken = weight * (1 - slot.posteriors.get("", 0.0)) + 1e-9
             start, end, mass = start + spoken * slot.start, end + spoken * slot.end, mass + spoken
     return Slot(start / mass, end / mass, dict(posteriors))
