@@ -32,6 +32,8 @@ class Spellings:
     word_offsets: Array  # (words + 1,) into `of_word`
     pause: int  # the label of a pause between words
     longest: int  # units in a pronunciation
+    owners: Array  # (pronunciations,) word ids
+    priors: Array  # (pronunciations,) natural logarithms
 
     @classmethod
     def of(
@@ -39,25 +41,29 @@ class Spellings:
         words: Sequence[str],
         pronunciations: Mapping[str, Sequence[Sequence[str]]],
         units: Sequence[str],
+        priors: Mapping[str, Sequence[float]] | None = None,
     ) -> Spellings:
         """Unit 0 is the pause. A word without a pronunciation is left out of graphs."""
         number = {unit: index * POSITIONS for index, unit in enumerate(units)}
         entries = []
         for index, word in enumerate(words):
-            for variant in pronunciations.get(word, ()):
+            weights = priors.get(word) if priors else None
+            for rank, variant in enumerate(pronunciations.get(word, ())):
                 labels = [number[unit] for unit in variant]
                 labels[0] += FIRST
                 labels[-1] += LAST
-                entries.append((labels, index))
+                entries.append((labels, index, weights[rank] if weights else 0.0))
         entries.sort()
-        owners = np.array([index for _, index in entries], np.int32)
+        owners = np.array([index for _, index, _ in entries], np.int32)
         return cls(
-            np.array([label for labels, _ in entries for label in labels], np.int32),
-            np.cumsum([0] + [len(labels) for labels, _ in entries]),
+            np.array([label for labels, _, _ in entries for label in labels], np.int32),
+            np.cumsum([0] + [len(labels) for labels, _, _ in entries]),
             np.argsort(owners, kind="stable"),
             np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=len(words)))]),
             FIRST + LAST,
-            max((len(labels) for labels, _ in entries), default=0),
+            max((len(labels) for labels, _, _ in entries), default=0),
+            owners,
+            np.array([prior for _, _, prior in entries], np.float32),
         )
 
     def first_of(self, word: int) -> Array:
@@ -65,8 +71,15 @@ class Spellings:
         spelling = self.of_word[self.word_offsets[word]]
         return self.labels[self.offsets[spelling] : self.offsets[spelling + 1]]
 
-    def _compile(self, tables: Tables, start: int, restarts: bool) -> Graph:
-        spellings = self.labels, self.offsets, self.of_word, self.word_offsets
+    def resolve(self, labels: Array) -> tuple[Array, Array]:
+        """The word ids and priors that the word labels of a `language_graph` stand for."""
+        size = len(self.word_offsets) - 1
+        words, priors, own = labels.copy(), np.zeros(len(labels), np.float32), labels >= size
+        words[own], priors[own] = self.owners[labels[own] - size], self.priors[labels[own] - size]
+        return words, priors
+
+    def _compile(self, tables: Tables, start: int, restarts: bool, priors: Array) -> Graph:
+        spellings = self.labels, self.offsets, self.of_word, self.word_offsets, priors
         return Graph.from_rows(
             _compile(tables, start, restarts, self.pause, self.longest, *spellings)
         )
@@ -74,9 +87,10 @@ class Spellings:
     def language_graph(self, lm: NgramModel) -> Graph:
         """Any sentences of `lm`, whose vocabulary this is. Every path begins with a pause.
 
-        A pause may follow each word, and a sentence may end at one.
+        A pause may follow each word, and a sentence may end at one. A pronunciation that pays a
+        prior has a word label of its own, beyond the vocabulary: see `resolve`.
         """
-        return self._compile(lm.tables, lm.start, True)
+        return self._compile(lm.tables, lm.start, True, self.priors)
 
     def transcript_graph(self, words: Sequence[int]) -> Graph:
         """These word ids in any pronunciation, after a pause and with optional ones."""
@@ -84,7 +98,7 @@ class Spellings:
         steps, zeros = np.arange(size + 1, dtype=np.int32), np.zeros(size, np.float32)
         sequence = np.array([*words, END], np.int32)
         chain = Tables(steps, sequence, zeros, steps[1:], np.full(size, -1, np.int32), zeros)
-        return self._compile(chain, 0, False)
+        return self._compile(chain, 0, False, self.priors[:0])
 
 
 @njit(cache=True, nogil=True)
@@ -110,7 +124,9 @@ def _compile(
     offsets: Array,
     of_word: Array,
     word_offsets: Array,
+    priors: Array,
 ) -> Array:
+    """With no `priors` at all, pronunciations are alike."""
     slack = 64 + longest  # the most arcs that one word adds
     rows = np.empty((4 * slack, 6), np.int32)
     used = _enter(rows, 0, lm, 0, start, pause, 0.0, 0)
@@ -136,13 +152,16 @@ def _compile(
                 label = labels[offsets[keys[low] >> 32] + depth]
                 end, best = low, -np.inf
                 while end < high and labels[offsets[keys[end] >> 32] + depth] == label:
-                    best = max(best, lm.logprob[keys[end] & 0xFFFFFFFF])
+                    prior = priors[keys[end] >> 32] if len(priors) else 0.0
+                    best = max(best, lm.logprob[keys[end] & 0xFFFFFFFF] + prior)
                     end += 1
                     if label & LAST:
                         break
                 rows = with_room(rows, used + slack)
                 spelling, arc = keys[low] >> 32, keys[low] & 0xFFFFFFFF
                 score, word = best - pushed, lm.word[arc]
+                if len(priors) and priors[spelling]:
+                    word = len(word_offsets) - 1 + spelling
                 if end - low > 1:
                     used = add_arc(rows, used, node, states, label, score, 0, label & FIRST)
                     pending.append((low, end, depth + 1, states, best))

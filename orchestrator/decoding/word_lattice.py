@@ -14,6 +14,7 @@ from numba import njit
 from orchestrator.decoding.graph import Graph, wide
 from orchestrator.decoding.lattice import Lattice
 from orchestrator.decoding.search import Beams, Trellis
+from orchestrator.decoding.word_graph import Spellings
 from orchestrator.records import Array
 
 _PATHS = 8  # carried by one node
@@ -22,11 +23,18 @@ _FORWARD, _ACOUSTIC = range(2)
 
 
 def word_lattice(
-    trellis: Trellis, graph: Graph, words: Sequence[str], beams: Beams, start: float, shift: float
+    trellis: Trellis,
+    graph: Graph,
+    words: Sequence[str],
+    beams: Beams,
+    start: float,
+    shift: float,
+    spellings: Spellings | None = None,
 ) -> Lattice:
     """Words with their times and acoustic scores; `rescoring.rescore` adds the language scores.
 
-    Frame `t` begins at `start + t * shift` seconds.
+    Frame `t` begins at `start + t * shift` seconds. A graph with pronunciation priors needs its
+    `spellings`; the priors join the acoustic scores, weighted as they were in the search.
     """
     frames = int(trellis.frame[-1])
     if frames == 0:
@@ -39,6 +47,9 @@ def word_lattice(
     links = trellis.source, trellis.target, trellis.frame, trellis.score, acoustic
     labels = graph.word[trellis.arc] * ~ends, entry
     node_frames, arcs, scores = _trace(*links, *labels, trellis.backward, beams.lattice_beam + 0.01)
+    if spellings is not None:
+        arcs[:, 2], priors = spellings.resolve(arcs[:, 2])
+        scores += priors / np.float32(beams.acoustic_scale)
 
     order = np.lexsort((-scores, arcs[:, 2], arcs[:, 1], arcs[:, 0]))
     order = order[np.diff(arcs[order], axis=0, prepend=-1).any(axis=1)]

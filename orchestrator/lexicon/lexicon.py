@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from orchestrator.jobs.fingerprint import fingerprint
@@ -22,10 +22,12 @@ class Lexicon:
     phones: tuple[str, ...]
     pronunciations: dict[str, tuple[tuple[str, ...], ...]]  # the likeliest first
     questions: tuple[tuple[str, ...], ...]  # classes of phones, for decision trees
+    # Of some words: the log of each pronunciation's probability over that of the likeliest.
+    priors: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(repr((self.phones, self.pronunciations, self.questions)))
+        return fingerprint(repr((self.phones, self.pronunciations, self.questions, self.priors)))
 
 
 def make_lexicon(

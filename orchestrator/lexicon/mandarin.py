@@ -130,12 +130,33 @@ _LETTERS = dict(
 _IRREGULAR = {"n": "en", "ng": "en", "m": "mu", "hm": "hen", "hng": "heng", "ê": "ei", "yo": "you"}
 _COMMON_READING = 0.08  # share of a character's use that earns a reading a pronunciation
 _COMMON_IN_WORDS = 0.25  # the same within a longer word, where variants multiply
+_MOST_COMBINATIONS = 16  # that forced alignment chooses among
 
 
 def pronounce(word: str) -> list[Pronunciation]:
     """The phones of `readings(word)`."""
-    variants = (tuple(p for s in reading for p in split_syllable(s)) for reading in readings(word))
-    return list(dict.fromkeys(variants))
+    return list(dict.fromkeys(map(_phones, readings(word))))
+
+
+def every_pronunciation(word: str) -> list[Pronunciation]:
+    """Combinations of the characters' readings, with and without tone sandhi, commonest first."""
+    if not all(ord(character) in PINYIN_DICT for character in word):
+        return []
+    ranked: list[tuple[int, tuple[str, ...]]] = [(0, ())]
+    for character in word:
+        options = [syllable for syllable, _ in _character_readings(character)]
+        options += map(_numbered, PINYIN_DICT[ord(character)].split(","))
+        ranked = sorted(
+            (cost + rank, (*reading, syllable))
+            for cost, reading in ranked
+            for rank, syllable in enumerate(dict.fromkeys(options))
+        )[:_MOST_COMBINATIONS]
+    spoken = (form for _, reading in ranked for form in (_sandhi(word, list(reading)), reading))
+    return list(dict.fromkeys(map(_phones, spoken)))
+
+
+def _phones(reading: tuple[str, ...]) -> Pronunciation:
+    return tuple(phone for syllable in reading for phone in split_syllable(syllable))
 
 
 def readings(word: str) -> list[tuple[str, ...]]:

@@ -19,6 +19,7 @@ class Document:
     id: str
     text: str
     topic: str = ""
+    genre: str = ""
 
 
 def find_text_files(paths: Iterable[Path]) -> list[Path]:
@@ -66,9 +67,8 @@ def _parse(line: str, place: str, default_id: str) -> Document:
         raise CrosspassError(f"{place}: not JSON at column {error.colno}. {remedy}") from None
     if not isinstance(record, dict) or not isinstance(record.get("text"), str):
         raise CrosspassError(f'{place}: there is no "text" string. {remedy}')
-    name, topic = record.get("id"), record.get("topic")
-    return Document(
-        default_id if name is None else str(name),
-        record["text"],
-        "" if topic is None else str(topic),
+    name = record.get("id")
+    topic, genre = (
+        "" if record.get(key) is None else str(record[key]) for key in ("topic", "genre")
     )
+    return Document(default_id if name is None else str(name), record["text"], topic, genre)
