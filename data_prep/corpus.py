@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import gzip
-import os
 import re
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -72,72 +69,38 @@ class Release:
     def place(self) -> str:
         return ", ".join(map(str, self.sources))
 
+    def choose_parts(self, names: Iterable[str], where: Path | None = None) -> list[str]:
+        """The parts that `split` means: `train` is `train`, or else `train-100` and `train-360`."""
+        known, split = sorted(set(names)), self.split or "train"
+        if not self.split and len(known) == 1:
+            return known
+        for pattern in ("{}", ".*[_.-]{}", "(.*[_.-])?{}[_.-].*"):
+            if found := [n for n in known if re.fullmatch(pattern.format(re.escape(split)), n)]:
+                return found
+        remedy = f"Choose split= from {', '.join(known)}." if known else "Is it all unpacked?"
+        raise CrosspassError(f"{where or self.place}: there is no part {split}. {remedy}")
+
+    def choose_paths(self, parts: Sequence[Path]) -> list[Path]:
+        """As `choose_parts`, by name; but parts that the user listed one by one are all meant."""
+        if not self.split and set(parts) <= set(self.sources):
+            return list(parts)
+        chosen = self.choose_parts(part.absolute().name for part in parts)
+        return [part for part in parts if part.absolute().name in chosen]
+
     def read_each(
         self, paths: Iterable[Path], read: Callable[[Path], Iterable[Transcript]]
     ) -> list[Transcript]:
         """A file that cannot be parsed, or that holds nothing, is rejected; the rest are read."""
         transcripts = []
         for path in paths:
+            rejected = len(self.notes.rejects)
             try:
-                if not (found := list(read(path))):
+                if not (found := list(read(path))) and len(self.notes.rejects) == rejected:
                     raise CrosspassError(f"{path}: the transcript is empty.")
                 transcripts += found
             except CrosspassError as error:
                 self.notes.rejects.append(str(error))
         return transcripts
-
-
-def find_files(sources: Sequence[Path], leave_out: Path) -> list[Path]:
-    """The files under each source, through links, but for hidden ones. A file brings its audio."""
-    files: list[Path] = []
-    seen = {leave_out.resolve()} - {source.resolve() for source in sources}
-    for source in sources:
-        if source.is_file():
-            beside = (p for p in source.parent.iterdir() if p.is_file())
-            files += [source, *(p for p in beside if stem(p) in candidate_names(source, "", True))]
-        for folder, folders, names in os.walk(source, followlinks=True):
-            if (real := Path(folder).resolve()) in seen:
-                folders.clear()
-                continue
-            seen.add(real)
-            folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
-            files += [Path(folder, name) for name in names if not name.startswith((".", "~$"))]
-    return sorted(set(files))
-
-
-def suffix(path: Path) -> str:
-    """The extension in lower case, looking through `.gz`."""
-    name, dot, extension = path.name.lower().removesuffix(".gz").rpartition(".")
-    return dot + extension if name else ""
-
-
-def stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
-
-
-def head(path: Path) -> bytes:
-    """The start of a text file in any encoding, in lower case, for telling its format."""
-    try:
-        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-            start = file.read(8192)
-    except (OSError, EOFError, zlib.error):
-        return b""
-    return start.replace(b"\0", b"").lower().lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-
-
-def candidate_names(path: Path, declared: str, alone: bool) -> tuple[str, ...]:
-    """The names under which to look for a transcript's audio.
-
-    `declared` is the name inside the file, which may carry a folder, `.sph` or `(1)`. The file's
-    own name counts only if it holds this recording `alone`; it may end in `.qrtr` or `_`.
-    """
-    declared = re.split(r"[/\\]", declared)[-1]
-    bare = re.sub(r"(?i)(\.(sph|wav|flac|mp3|opus|ogg)|\s*\(\d+\))+$", "", declared)
-    names = [declared, bare]
-    if alone:
-        own = stem(path)
-        names = [own, *names, own.rpartition(".")[0], own.rstrip("_")]
-    return tuple(name for name in dict.fromkeys(names) if name)
 
 
 def speaker_name(written: str) -> str:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from data_prep.corpus import Line, Release, Transcript, candidate_names, speaker_name, suffix
+from data_prep.corpus import Line, Release, Transcript, speaker_name
+from data_prep.files import AUDIO_EXTENSIONS, candidate_names, head, is_audio, stem, suffix
 from data_prep.markup import mark_noises
-from data_prep.recordings import EXTENSIONS, AudioIndex, folded, is_audio
+from data_prep.recordings import AudioIndex, folded
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.srt import Cue, read_srt
 from orchestrator.formats.table import TableRow, read_table
@@ -22,11 +24,27 @@ from orchestrator.text.encoding import LARGEST_TRANSCRIPT, read_text
 _SUBTITLES = {".vtt": read_vtt, ".srt": read_srt}
 _OWN = (*_SUBTITLES, ".txt", ".lab")  # in order of preference, where a recording has several
 _TABLES = (".csv", ".tsv")
-_NO_TRANSCRIPTS = ("readme", "license", "licence", "copying", "rejects")
+_NO_TRANSCRIPTS = ("readme", "license", "licence", "copying")
 
 
 def is_plain_transcript(path: Path) -> bool:
     return suffix(path) in (*_OWN, *_TABLES) and path.stem.lower() not in _NO_TRANSCRIPTS
+
+
+def without_notes(files: Sequence[Path]) -> list[Path]:
+    """All but the text files that neither share a recording's name nor start with one."""
+    index = AudioIndex(files)
+
+    def is_note(path: Path) -> bool:
+        if suffix(path) not in (".txt", ".lab") or index.find(
+            candidate_names(path, "", True), path
+        ):
+            return False
+        lines = head(path).decode("utf-8", "replace").split("\n")[:3]
+        cells = (Path(re.split(r"[\s,;|]", line.strip('"'))[0]) for line in lines)
+        return not any(index.named(cell.stem) or index.named(cell.name) for cell in cells)
+
+    return [path for path in files if not is_note(path)]
 
 
 def read_audio(release: Release) -> list[Transcript]:
@@ -47,6 +65,11 @@ def read_folder(release: Release) -> list[Transcript]:
             (tables if suffix(path) in _TABLES else orphans).append(path)
     if not own and not tables and len(orphans) == 1 and suffix(orphans[0]) == ".txt":
         tables, orphans = orphans, []  # a spreadsheet saves tab-separated text as .txt
+    # train.csv beside test.csv are parts of a corpus: the other parts' audio lacks nothing.
+    in_parts = bool(release.split) or (len(tables) > 1 and any(map(_is_part, tables)))
+    if in_parts and (release.split or not set(tables) <= set(release.sources)):
+        chosen = release.choose_parts(stem(path) for path in tables)
+        tables, own = [path for path in tables if stem(path) in chosen], {}
     transcripts = release.read_each(tables, lambda path: _read_table(path, index, release))
     for transcript in transcripts:
         own.pop(transcript.audio[0], None)
@@ -65,9 +88,13 @@ def read_folder(release: Release) -> list[Transcript]:
     rejects += [
         f"{path}: the recording has no transcript. Add one, or give corpus=audio to do without."
         for path in _recordings(release.files)
-        if _key(path) not in used
+        if _key(path) not in used and not in_parts
     ]
     return _named(transcripts)
+
+
+def _is_part(table: Path) -> bool:
+    return bool(re.search(r"(?<![a-z])(train|dev|valid|test)(?![a-z])", stem(table)))
 
 
 def _preference(path: Path, audio: Path) -> tuple[int, int]:
@@ -81,7 +108,9 @@ def _key(path: Path) -> tuple[Path, str]:
 
 def _recordings(files: Iterable[Path]) -> list[Path]:
     """The audio files; of `talk.wav` and `talk.mp3` side by side, the less lossy."""
-    ranked = sorted(filter(is_audio, files), key=lambda p: -EXTENSIONS.index(p.suffix.lower()))
+    ranked = sorted(
+        filter(is_audio, files), key=lambda p: -AUDIO_EXTENSIONS.index(p.suffix.lower())
+    )
     return sorted({_key(path): path for path in ranked}.values())
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from data_prep.corpus import Line, Release, Transcript, candidate_names, speaker_name, suffix
+from data_prep.corpus import Line, Release, Transcript, speaker_name
+from data_prep.files import candidate_names, suffix
 from data_prep.markup import strip_markup
 from orchestrator.formats.tdf import TdfRow, read_tdf
 from orchestrator.text.tokens import has_han

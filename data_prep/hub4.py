@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from data_prep.corpus import Release, Transcript, head, suffix
+from data_prep.corpus import Release, Transcript
+from data_prep.files import head, suffix
 from data_prep.turns import episode_transcript
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.episodes import read_episodes, read_speakers

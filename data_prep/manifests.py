@@ -7,6 +7,7 @@ import dataclasses
 import logging
 import math
 import re
+import time
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from data_prep.corpus import Line, Notes, Release, Transcript, gender_name
+from data_prep.files import REJECTS
 from data_prep.recordings import AudioIndex, Converter, Sound, describe
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
@@ -25,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _OVERSHOOT = 1.0  # seconds past the audio's end that are trimmed; beyond, words must be missing
 _SHOWN = 5  # rejects that are printed as well as listed
+_REPORT_EVERY = 30.0  # seconds
 _NOISE_WORD = re.compile("|".join(NOISE_WORDS))
 
 
@@ -42,7 +45,11 @@ def write_manifests(
     """Write the manifests, and return a summary. One bad recording does not stop the others."""
     index, notes = AudioIndex(release.files), release.notes
     shows: dict[str, _Show] = {}
-    for transcript in transcripts:
+    next_report = time.monotonic() + _REPORT_EVERY
+    for number, transcript in enumerate(transcripts):
+        if time.monotonic() > next_report:
+            log.info("Recording %d of %d", number + 1, len(transcripts))
+            next_report += _REPORT_EVERY
         try:
             name, paths = index.locate(transcript)
             if name in shows:
@@ -50,7 +57,8 @@ def write_manifests(
                     f"{transcript.path}: {name} was transcribed already, "
                     f"in {shows[name].transcript.path}."
                 )
-            sound = describe(name, paths, converter, notes)
+            by_channel = any(line.channel is not None for line in transcript.lines)
+            sound = describe(name, paths, by_channel, converter, notes)
             shows[name] = _fit(transcript, paths[0], sound, notes)
         except CrosspassError as error:
             notes.rejects.append(str(error))
@@ -59,7 +67,7 @@ def write_manifests(
 
     _write(dict(sorted(shows.items())), out)
     listed = "".join(f"{reject}\n" for reject in notes.rejects)
-    write_text(out / "rejects.txt", listed.encode("utf-8", "backslashreplace").decode())
+    write_text(out / REJECTS, listed.encode("utf-8", "backslashreplace").decode())
     for reject in notes.rejects[:_SHOWN]:
         log.warning("%s", reject)
     return _summary(list(shows.values()), notes, out)
@@ -143,8 +151,14 @@ def _write(shows: dict[str, _Show], out: Path) -> None:
             supervision["id"] = f"{supervision['id']}-{number}"
     described = lhotse.RecordingSet.from_recordings(recordings)
     if supervisions:
-        segments = lhotse.SupervisionSet.from_dicts(copy.deepcopy(supervisions))
-        lhotse.validate_recordings_and_supervisions(described, segments)
+        try:
+            segments = lhotse.SupervisionSet.from_dicts(copy.deepcopy(supervisions))
+            lhotse.validate_recordings_and_supervisions(described, segments)
+        except (AssertionError, AttributeError, TypeError, ValueError) as error:
+            raise CrosspassError(
+                f"{next(iter(shows.values())).transcript.path}: Lhotse refuses a supervision "
+                f"({error}). Mend its alignment or its custom fields."
+            ) from None
     else:
         lhotse.validate(described)
     write_manifest(out / RECORDINGS, [recording.to_dict() for recording in recordings])
@@ -185,8 +199,9 @@ def _summary(shows: Sequence[_Show], notes: Notes, out: Path) -> str:
     unnamed = sum(not line.speaker for line in lines)
     speakers = str(len({line.speaker for line in lines} - {""}))
     speakers += f", and {unnamed} segments that name none" if unnamed else ""
-    repairs = "; ".join(f"{kind}: {count}" for kind, count in notes.repairs.most_common())
-    rejects = f"{len(notes.rejects)}, listed in {out / 'rejects.txt'}" if notes.rejects else "none"
+    counts = (f"{kind}: {count}" for kind, count in notes.repairs.most_common())
+    repairs = f"\n{'':14}".join(counts)
+    rejects = f"{len(notes.rejects)}, listed in {out / REJECTS}" if notes.rejects else "none"
     return (
         f"  recordings  {len(shows)} ({audio:.2f} h)\n"
         f"  segments    {len(lines)} ({speech:.2f} h)\n"

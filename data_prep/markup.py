@@ -48,7 +48,7 @@ _RULES = [
         (r"(?i)<(\w+)>([^<>]*)</\1>", r" \2 "),
         (r"(?i)<(?!foreign|unclear)([a-z_-]+) ?/?>", _tag),
         (r"(?i)%hesitation\b", _HELD[NOISE]),
-        (r"""</?[A-Za-z_](?:="[^"]*"|[^<>])*+>""", " "),
+        (r"""</?[A-Za-z_](?:="[^"<]*"|[^<>])*+>""", " "),
         (r"\(\(\s*\)\)", _UNKNOWN),
         (r"\(\(|\)\)", " "),
         # The kind of sentence unit, at its end: /. /? /-

@@ -17,6 +17,7 @@ import numpy as np
 import soundfile
 
 from data_prep.corpus import Notes, Transcript
+from data_prep.files import AUDIO_EXTENSIONS, is_audio
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import replacing
 from orchestrator.formats.sound_files import SILENCE, check_size, ends_early
@@ -24,21 +25,14 @@ from orchestrator.records import Array
 
 log = logging.getLogger(__name__)
 
-# In order of preference, where a recording comes in several formats.
-EXTENSIONS = (
-    *(".wav", ".flac", ".sph", ".nist", ".aiff", ".aif", ".au", ".caf", ".w64", ".shn", ".wv"),
-    *(".ape", ".opus", ".ogg", ".oga", ".mp3", ".mp2", ".m4a", ".m4b", ".aac", ".ac3", ".wma"),
-    *(".amr", ".mka", ".webm", ".mp4", ".m4v", ".mkv", ".mov", ".avi", ".ts", ".mts", ".m2ts"),
-    *(".mpg", ".mpeg", ".flv", ".wmv", ".asf", ".ogv", ".3gp", ".rm", ".rmvb", ".mxf"),
-)
-_CUT_SHORT = " cut short"
+_WHOLE, _BROKEN = " intact", " broken"  # of equal length
 
 
 class Decoding(Protocol):
     damaged: bool  # known once the blocks are exhausted
 
     def blocks(self) -> Iterator[Array]:
-        """One channel's samples; a CrosspassError where the file has no such channel."""
+        """One channel's samples, or the mix; a CrosspassError where there is no such channel."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +40,7 @@ class Converter:
     """How to decode what libsndfile, and so Lhotse, cannot read, and where to keep the copies."""
 
     folder: Path
-    decode: Callable[[Path, int], Decoding]
+    decode: Callable[[Path, int | None], Decoding]
     rate: int
 
 
@@ -65,10 +59,6 @@ class Sound:
     @property
     def channels(self) -> list[int]:
         return [channel for channels in self.files.values() for channel in channels]
-
-
-def is_audio(path: Path) -> bool:
-    return path.suffix.lower() in EXTENSIONS
 
 
 def folded(name: str) -> str:
@@ -92,7 +82,7 @@ class AudioIndex:
 
         def rank(path: Path) -> tuple[bool, int, int]:
             shared = os.path.commonpath([path.absolute(), near.absolute()])
-            return path.stem not in names, -len(shared), EXTENSIONS.index(path.suffix.lower())
+            return path.stem not in names, -len(shared), AUDIO_EXTENSIONS.index(path.suffix.lower())
 
         return next((min(paths, key=rank) for paths in map(self.named, names) if paths), None)
 
@@ -108,11 +98,19 @@ class AudioIndex:
         )
 
 
-def describe(name: str, paths: Sequence[Path], converter: Converter, notes: Notes) -> Sound:
-    """Measure a recording whose channels follow each other through `paths`."""
+def describe(
+    name: str, paths: Sequence[Path], by_channel: bool, converter: Converter, notes: Notes
+) -> Sound:
+    """Measure a recording whose channels follow each other through `paths`.
+
+    Unless they are wanted `by_channel`, those of a file that must be converted are mixed.
+    """
     name = name.replace("/", "_")
     copies = [name] if len(paths) == 1 else [f"{name}.{i}" for i in range(len(paths))]
-    parts = [_describe(c, path, converter, notes) for c, path in zip(copies, paths, strict=True)]
+    parts = [
+        _describe(copy, path, by_channel, converter, notes)
+        for copy, path in zip(copies, paths, strict=True)
+    ]
     if len({part.rate for part in parts}) > 1:
         raise CrosspassError(f"{paths[0]}: the channels of {name} differ in rate. Resample them.")
     numbers = itertools.count()
@@ -122,7 +120,7 @@ def describe(name: str, paths: Sequence[Path], converter: Converter, notes: Note
     return Sound(files, parts[0].rate, min(part.samples for part in parts))
 
 
-def _describe(name: str, path: Path, converter: Converter, notes: Notes) -> Sound:
+def _describe(name: str, path: Path, by_channel: bool, converter: Converter, notes: Notes) -> Sound:
     try:
         if not path.is_file():
             raise CrosspassError(f"{path}: no such audio file. Check the path.")
@@ -133,7 +131,7 @@ def _describe(name: str, path: Path, converter: Converter, notes: Notes) -> Soun
     except OSError as error:
         raise CrosspassError(f"{path}: {error.strerror}. Make the file readable.") from None
     if (sound := _as_it_is(path)) is None:
-        sound, damaged = _convert(name, path, converter)
+        sound, damaged = _convert(name, path, by_channel, converter)
         notes.repairs["recordings converted to FLAC"] += 1
     elif path.suffix.lower() == ".sph":
         # Lhotse hands whatever is named .sph to sph2pipe, which few machines have.
@@ -177,16 +175,16 @@ def _is_silent(path: Path) -> bool:
         return False
 
 
-def _convert(name: str, path: Path, converter: Converter) -> tuple[Sound, bool]:
-    """One FLAC file for each channel, and whether the original is damaged.
+def _convert(name: str, path: Path, by_channel: bool, converter: Converter) -> tuple[Sound, bool]:
+    """A FLAC file for each channel or for their mix, and whether the original is damaged.
 
     A copy's comment says what it was made from, so that a second run need not make it again.
     """
     origin = f"{quote(bytes(path.resolve()))} {path.stat().st_size} {path.stat().st_mtime_ns}"
     files: dict[Path, list[int]] = {}
-    for channel in itertools.count():
-        target = converter.folder.resolve() / f"{name}.{channel}.flac"
-        if _read_copy(target)[0].removesuffix(_CUT_SHORT) != origin:
+    for channel in itertools.count() if by_channel else [None]:
+        target = converter.folder.resolve() / f"{name}.{'mix' if channel is None else channel}.flac"
+        if _read_copy(target)[0] not in (origin + _WHOLE, origin + _BROKEN):
             decoding = converter.decode(path, channel)
             blocks = decoding.blocks()
             try:
@@ -195,11 +193,16 @@ def _convert(name: str, path: Path, converter: Converter) -> tuple[Sound, bool]:
                 if not files:
                     raise
                 break
-            samples = [_as_integers(block) for block in itertools.chain([first], blocks)]
-            _write_flac(target, samples, converter.rate, origin + _CUT_SHORT * decoding.damaged)
-        files[target] = [channel]
+            encoded = _as_flac(itertools.chain([first], blocks), converter.rate, origin + _WHOLE)
+            if decoding.damaged:  # known only now
+                encoded = encoded.replace(
+                    (origin + _WHOLE).encode(), (origin + _BROKEN).encode(), 1
+                )
+            with replacing(target) as scratch:
+                scratch.write_bytes(encoded)
+        files[target] = [channel or 0]
     comment, length = _read_copy(next(iter(files)))
-    return Sound(files, converter.rate, length), comment.endswith(_CUT_SHORT)
+    return Sound(files, converter.rate, length), comment.endswith(_BROKEN)
 
 
 def _read_copy(path: Path) -> tuple[str, int]:
@@ -210,16 +213,11 @@ def _read_copy(path: Path) -> tuple[str, int]:
         return "", 0
 
 
-def _as_integers(block: Array) -> Array:
-    return (block * 32768).round().clip(-32768, 32767).astype("int16")
-
-
-def _write_flac(path: Path, blocks: Iterable[Array], rate: int, comment: str) -> None:
-    """Python does the writing, so a full disk is an OSError."""
+def _as_flac(blocks: Iterable[Array], rate: int, comment: str) -> bytes:
+    """Python writes the file, so that a full disk is an OSError."""
     encoded = io.BytesIO()
     with soundfile.SoundFile(encoded, "w", rate, 1, format="FLAC") as file:
         file.comment = comment
         for block in blocks:
-            file.write(block)
-    with replacing(path) as scratch:
-        scratch.write_bytes(encoded.getbuffer())
+            file.write((block * 32768).round().clip(-32768, 32767).astype("int16"))
+    return encoded.getvalue()

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from data_prep.corpus import Line, Release, Transcript, candidate_names, channel_index, suffix
+from data_prep.corpus import Line, Release, Transcript, channel_index
+from data_prep.files import candidate_names, suffix
 from data_prep.markup import strip_markup
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.stm import StmLine, read_stm

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from data_prep.corpus import Line, Release, Transcript, candidate_names, head, stem, suffix
+from data_prep.corpus import Line, Release, Transcript
+from data_prep.files import candidate_names, head, stem, suffix
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.tdt import read_stories, read_token_stream
 from orchestrator.text.captions import caption_speech

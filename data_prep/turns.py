@@ -6,7 +6,8 @@ from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from data_prep.corpus import Line, Notes, Transcript, candidate_names, channel_index, speaker_name
+from data_prep.corpus import Line, Notes, Transcript, channel_index, speaker_name
+from data_prep.files import candidate_names
 from data_prep.markup import strip_markup
 from orchestrator.formats.episodes import Background, Episode, Piece, Turn
 

@@ -207,6 +207,34 @@ def test_a_truncated_file_gives_its_start_and_a_warning_each_time(
     assert np.array_equal(found[:40000], whole[:40000])
 
 
+def test_a_silent_file_is_reported_and_a_quiet_one_is_not(tmp_path, store, caplog):
+    soundfile.write(tmp_path / "quiet.wav", chirp(1) / 200, SAMPLE_RATE)
+    load_audio(tmp_path / "quiet.wav", store)
+    assert not caplog.records
+    soundfile.write(tmp_path / "a.wav", np.zeros(8000), 8000, "ALAW")  # which has no zero
+    assert load_audio(tmp_path / "a.wav", store).duration == 1
+    assert "a.wav is silent" in caplog.text
+
+
+def test_the_limits_are_refused_from_the_header(tmp_path, store):
+    soundfile.write(tmp_path / "wide.wav", np.zeros((100, 65)), SAMPLE_RATE)
+    with pytest.raises(CrosspassError, match="65 channels, and the limit is 64"):
+        load_audio(tmp_path / "wide.wav", store)
+    soundfile.write(tmp_path / "long.wav", np.zeros(49 * 3600), 1)
+    with pytest.raises(CrosspassError, match="longer than the limit of 48 h"):
+        load_audio(tmp_path / "long.wav", store)
+
+
+@pytest.mark.parametrize("placeholder", [0x7FFFFFFF, 0xFFFFFFFF])
+def test_a_wav_that_was_written_to_a_pipe_is_whole(tmp_path, store, caplog, placeholder):
+    soundfile.write(tmp_path / "a.wav", chirp(1, 8000), 8000, "PCM_U8")
+    data = bytearray((tmp_path / "a.wav").read_bytes())
+    data[4:8] = data[40:44] = placeholder.to_bytes(4, "little")
+    (tmp_path / "a.wav").write_bytes(data)
+    assert load_audio(tmp_path / "a.wav", store).duration == 1
+    assert not caplog.records
+
+
 def test_memory_does_not_grow_with_length(tmp_path, store):
     soundfile.write(tmp_path / "a.wav", np.zeros(600 * SAMPLE_RATE, np.int16), SAMPLE_RATE)
     tracemalloc.start()

@@ -81,3 +81,21 @@ def test_missing_file_and_folder(tmp_path):
         read_text(tmp_path / "absent")
     with pytest.raises(CrosspassError, match="Give a text file"):
         read_text(tmp_path)
+
+
+def test_an_xml_declaration_is_obeyed_unless_the_file_was_saved_again(read):
+    declaration = '<?xml version="1.0" encoding="{}"?>'
+    greek = declaration.format("ISO-8859-7") + "<a>καλημέρα</a>"
+    assert read(greek.encode("iso-8859-7")) == read(greek.encode("utf-8")) == greek
+    mistaken = declaration.format("UTF-8") + "<a>今天的新闻</a>"
+    assert read(mistaken.encode("gb18030")) == mistaken
+
+
+def test_oversized_text_is_refused_before_it_is_read(tmp_path):
+    with (tmp_path / "sparse.txt").open("wb") as file:
+        file.truncate(5 << 30)
+    with pytest.raises(CrosspassError, match="larger than the limit of 4096 MiB"):
+        read_text(tmp_path / "sparse.txt")
+    (tmp_path / "packed.gz").write_bytes(gzip.compress(b"a" * (1 << 20)) * 1000)
+    with pytest.raises(CrosspassError, match=r"packed\.gz: the text is larger than the limit"):
+        read_text(tmp_path / "packed.gz")

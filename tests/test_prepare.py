@@ -6,7 +6,7 @@ import json
 import av
 import numpy as np
 import pytest
-import soundfile
+from corpus_files import write_audio
 
 from data_prep.markup import strip_markup
 from orchestrator.__main__ import main
@@ -45,13 +45,6 @@ before the first mark
 def row(start, end, text, file="show", speaker="a", channel=0, section="report"):
     fields = file, channel, start, end, speaker, "male", "native", text, 0, 0, 0, section, ""
     return "\t".join(map(str, fields)) + "\n"
-
-
-def write_audio(path, seconds=10.0, channels=1, **options):
-    samples = np.random.default_rng(0).integers(-9000, 9000, (int(seconds * 16000), channels))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    soundfile.write(path, samples.astype(np.int16), 16000, **options)
-    return samples / 32768
 
 
 @pytest.fixture

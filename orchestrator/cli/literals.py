@@ -18,7 +18,9 @@ INPUTS = frozenset(
 OUTPUTS = frozenset({"out", "store"})
 _PATHS = INPUTS | OUTPUTS | {"checkpoint"}
 _PHRASES = frozenset({"hotwords", "query"})
-LISTS = frozenset({"source", "train", "text", "hotwords", "outside", "hyps", "dev_hyps", "docs"})
+LISTS = frozenset(
+    {"source", "train", "text", "hotwords", "outside", "hyp", "hyps", "dev_hyps", "docs"}
+)
 
 Literal = str | list[str] | None
 

@@ -76,11 +76,12 @@ def check_inputs(config: DictConfig) -> None:
             if not isinstance(typed, str) or key.startswith("recipe."):
                 continue
             path = Path(typed)
-            if name in literals.INPUTS and not path.exists():
+            fetched = key == "source" and config.get("download")
+            if name in literals.INPUTS and not fetched and not path.exists():
                 beside = [p.name for p in path.parent.glob("*")]
                 hint = suggestion(path.name, beside) or " Check the path."
                 raise CrosspassError(f"{key}={typed}: no such file or folder.{hint}")
-            if name in literals.OUTPUTS:
+            if name in literals.OUTPUTS or fetched:
                 there = next(p for p in (path, *path.parents) if os.path.lexists(p))
                 if not there.is_dir() or not os.access(there, os.W_OK | os.X_OK):
                     raise CrosspassError(

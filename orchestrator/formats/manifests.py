@@ -5,7 +5,7 @@ from __future__ import annotations
 import gzip
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -56,6 +56,23 @@ def write_manifest(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
     with replacing(path) as scratch:
         # A file name that is not Unicode comes out as JSON's own escapes.
         scratch.write_bytes(gzip.compress(lines.encode("utf-8", "backslashreplace"), mtime=0))
+
+
+def json_lines(path: Path, text: str) -> Iterator[tuple[str, Any]]:
+    """The place and value of each line of a manifest."""
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            if line.strip():
+                yield f"{path}:{number}", json.loads(line)
+        except (ValueError, RecursionError) as error:
+            raise CrosspassError(
+                f"{path}:{number}: this is no Lhotse record ({error}). Is the file cut short?"
+            ) from None
+
+
+def is_altered(recording: Mapping[str, Any]) -> bool:
+    """Whether Lhotse would change the audio on loading it, by more than its rate."""
+    return any(step["name"] != "Resample" for step in recording.get("transforms") or [])
 
 
 def read_corpus(folder: Path) -> list[Recording]:
@@ -133,23 +150,22 @@ def _read(folder: Path, name: str, parse: Callable[[str, Any], T]) -> list[T]:
     if not path.is_file():
         raise CrosspassError(f"{folder}: there is no {name} here. Make it with stage=prepare.")
     items = []
-    for number, line in enumerate(read_text(path, "utf-8").split("\n"), 1):
-        if line.strip():
-            try:
-                items.append(parse(f"{path}:{number}", json.loads(line)))
-            except (AttributeError, LookupError, TypeError, ValueError) as error:
-                raise CrosspassError(
-                    f"{path}:{number}: this is no Lhotse record ({type(error).__name__}: {error}). "
-                    "Run stage=prepare again."
-                ) from None
+    for place, row in json_lines(path, read_text(path, "utf-8")):
+        try:
+            items.append(parse(place, row))
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise CrosspassError(
+                f"{place}: this is no Lhotse record ({type(error).__name__}: {error}). "
+                "Run stage=prepare again."
+            ) from None
     return items
 
 
 def _parse_recording(place: str, row: Any) -> tuple[str, dict[Path, list[int]]]:
-    if row.get("transforms") or any(source["type"] != "file" for source in row["sources"]):
+    if is_altered(row) or any(source["type"] != "file" for source in row["sources"]):
         raise CrosspassError(
             f"{place}: only plain audio files are read, not commands, URLs or transforms. "
-            "Save the audio to files first."
+            "Pass the manifests through stage=prepare."
         )
     return str(row["id"]), {Path(s["source"]): list(s["channels"]) for s in row["sources"]}
 

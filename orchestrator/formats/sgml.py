@@ -14,7 +14,7 @@ from pathlib import Path
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.rows import parse_seconds
 
-_VALUE = r""""[^"\n]{0,999}"|'[^'\n]{0,999}'"""
+_VALUE = r""""[^"<\n]*"|'[^'<\n]*'"""
 _MARKUP = re.compile(
     r"<!--.*?(?:-->|(?P<open>\Z))|<[!?][^<>]*>|<comment\b[^<>]*>[^<]*</comment\s*>"
     rf"|<(?P<name>/?[a-z_][\w.-]*+)(?P<attributes>(?:=\s*+(?:{_VALUE})|[^<>])*+)>",

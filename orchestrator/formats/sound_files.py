@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from orchestrator.errors import CrosspassError
+from orchestrator.formats.sphere import read_header
 
 LONGEST_RECORDING = 48 * 3600.0  # seconds
 MOST_CHANNELS = 64
@@ -29,7 +30,7 @@ def check_size(path: Path, seconds: float, channels: int) -> None:
 
 
 def ends_early(file: BinaryIO) -> bool:
-    """Whether a WAV or Ogg file is cut short; FFmpeg takes their length from what is left."""
+    """Whether a WAV, Ogg or SPHERE file is cut short. Decoders just take what is left."""
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     header = file.read(8)
@@ -44,4 +45,6 @@ def ends_early(file: BinaryIO) -> bool:
         lacing = page[23 : 23 + page[22]]
         is_last = page[1] & 4
         return not is_last or len(page) < 23 + page[22] + sum(lacing)
+    if (sphere := read_header(file)) and "," not in sphere.coding:
+        return size < sphere.size + sphere.samples * sphere.channels * sphere.width
     return False

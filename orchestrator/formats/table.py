@@ -29,6 +29,7 @@ _UNIT = re.compile(r"[\W_]+(ms|msec|milliseconds|毫秒|s|sec|secs|seconds|秒)\
 _SEPARATORS = "\t,;|"
 _TITLE_LINES = 20  # that may stand above the header
 _FILE_NAME = re.compile(r"(?i)[^\t,;|]*\.(?:wav|flac|mp[34]|m4a|opus|ogg|sph)\"?[\t,;|]")
+_SPACED = re.compile(r"[^\s,;|]+ [^\t|]*$")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]?\d(?:[.,]\d{1,9})?)")
 
 
@@ -57,9 +58,9 @@ def read_table(path: Path, encoding: str | None = None) -> list[TableRow]:
     lines = read_text(path, encoding).split("\n")
     header = _find_header(lines) or _assume_header(path, lines)
     rows: list[TableRow] = []
-    for place, cells in _records(path, lines, header):
+    for place, line, cells in _records(path, lines, header):
         if any(cell.strip() for cell in cells) and _as_header(0, header.separator, cells) is None:
-            rows.append(_parse(place, cells, header))
+            rows.append(_parse(place, line, cells, header))
     return rows
 
 
@@ -88,6 +89,8 @@ def _as_header(line: int, separator: str, cells: list[str]) -> _Header | None:
 
 def _assume_header(path: Path, lines: list[str]) -> _Header:
     filled = [line for line in lines[:200] if line.strip(f" {_SEPARATORS}")]
+    if filled and path.suffix.lower() == ".txt" and all(map(_SPACED.match, filled)):
+        return _Header(0, " ", 2, {"audio": 0, "text": 1})
     for separator in "\t|;,":
         if not filled or not all(separator in line for line in filled):
             continue
@@ -105,19 +108,20 @@ def _assume_header(path: Path, lines: list[str]) -> _Header:
     )
 
 
-def _records(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[str, list[str]]]:
-    """Scripts write TSV without quoting, so there a quotation mark may be just text."""
+def _records(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[str, str, list[str]]]:
+    """The place, first line and cells of each. In TSV a quotation mark may be just text."""
     csv.field_size_limit(1 << 30)
     index = header.line
     while index < len(lines):
         place, line = f"{path}:{index + 1}", lines[index]
-        cells, used = _split(lines, index, header.separator) if '"' in line else ([], 0)
-        if not used and '"' in line and header.separator in ",;":
+        quoted = '"' in line and header.separator != " "
+        cells, used = _split(lines, index, header.separator) if quoted else ([], 0)
+        if quoted and not used and header.separator in ",;":
             raise CrosspassError(
                 f"{place}: a quotation mark is not closed where its cell ends. "
                 'Put the whole cell in quotes, and write "" for a mark inside it.'
             )
-        yield place, cells if used else line.split(header.separator)
+        yield place, line, cells if used else line.split(header.separator)
         index += used or 1
 
 
@@ -137,14 +141,21 @@ def _split(lines: list[str], first: int, separator: str) -> tuple[list[str], int
         return [], 0
 
 
-def _parse(place: str, cells: list[str], header: _Header) -> TableRow:
+def _is_typed_text(cells: list[str], header: _Header) -> bool:
+    """Whether the cells too many are a last column of text without quotes, not a decimal comma."""
+    times = [
+        header.columns[name] for name in ("start", "end", "duration") if name in header.columns
+    ]
+    if header.separator not in ", " or header.columns["text"] != header.width - 1:
+        return False
+    return not (times and cells[max(times) + 1].strip().isdigit())
+
+
+def _parse(place: str, line: str, cells: list[str], header: _Header) -> TableRow:
     while len(cells) > header.width and not cells[-1].strip():
         cells.pop()
-    last = header.width - 1
-    if len(cells) > header.width and header.columns["text"] == last and header.separator == ",":
-        if "start" in header.columns and cells[last].strip().isdigit():
-            raise CrosspassError(f"{place}: a comma splits a time. Write it with a point, as 12.5.")
-        cells[last:] = [",".join(cells[last:])]  # typed by hand, with commas in the text
+    if len(cells) > header.width and _is_typed_text(cells, header):
+        cells = line.rstrip(" ,").split(header.separator, header.width - 1)
     if len(cells) > header.width or len(cells) <= header.columns["audio"]:
         raise CrosspassError(
             f"{place}: the row has {len(cells)} columns, not {header.width}. "

@@ -48,6 +48,7 @@ def _payload(lines: Sequence[str], is_last: bool) -> str:
     """The text between two lines of times, less comments and the next cue's identifier."""
     if not is_last and len(lines) > 1 and not lines[-2].strip():
         lines = lines[:-1]
-    first, *rest = re.split(r"\n[ \t]*\n\s*", "\n".join(["-->", *lines]))
-    kept = (block for block in rest if not _NO_CUE.match(block) and not block.strip().isdigit())
-    return "\n".join([first.removeprefix("-->"), *kept])
+    first, *rest = re.split(r"\n[ \t]*\n\s*", "\n".join(["-->", *lines]).rstrip())
+    if rest and not is_last and rest[-1].strip().isdigit():  # a number, set off by a blank line
+        rest.pop()
+    return "\n".join([first.removeprefix("-->"), *(b for b in rest if not _NO_CUE.match(b))])

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.errors import CrosspassError
+from orchestrator.formats.sound_files import SILENCE
 from orchestrator.frontend.media import SAMPLE_RATE, MediaReader
 from orchestrator.jobs.store import Store
 from orchestrator.records import Array
@@ -17,7 +18,8 @@ __all__ = ["SAMPLE_RATE", "Audio", "find_audio", "load_audio"]
 
 log = logging.getLogger(__name__)
 
-# A stored recording is little-endian 16-bit samples, then one byte that says if it was damaged.
+# A stored recording is little-endian 16-bit samples, then one byte of these flags.
+_DAMAGED, _SILENT = 1, 2
 _SAMPLE = np.dtype("<i2")
 _FULL_SCALE = 32768
 
@@ -25,6 +27,7 @@ _FULL_SCALE = 32768
 _OTHER_FILES = """
     .ass .csv .ctm .doc .docx .htm .html .json .jsonl .lab .lrc .md .odt .pdf .rst .rtf .rttm .sgm
     .sgml .srt .ssa .stm .tdf .textgrid .trn .trs .tsv .txt .uem .vtt .xls .xlsx .xml .ppt .pptx
+    .eaf .glm .pem .seg .slf .src_sgm .tkn .tkn_bnd .transcription .utf .dtd .sub .sbv .ttml
     .bmp .gif .heic .jpeg .jpg .png .svg .tif .tiff .webp
     .asx .cue .m3u .m3u8 .pls .xspf
     .7z .arpa .bak .bz2 .cfg .db .gz .ini .lnk .log .md5 .nfo .npy .npz .part .py .rar .scp .sh
@@ -71,23 +74,25 @@ def load_audio(path: Path, store: Store, channel: int | None = None) -> Audio:
     stored = store.file(decode_audio, path, channel, suffix=".pcm")
     with stored.open("rb") as file:
         audio = Audio(stored, file.seek(-1, 2) // _SAMPLE.itemsize)
-        if file.read(1) != b"\0":
-            log.warning(
-                "%s is cut short or damaged: using the %.1f s that can be read",
-                path,
-                audio.duration,
-            )
+        (flags,) = file.read(1)
+    if flags & _DAMAGED:
+        log.warning(
+            "%s is cut short or damaged: using the %.1f s that can be read", path, audio.duration
+        )
+    if flags & _SILENT:
+        log.warning("%s is silent%s", path, "" if channel is None else f" on channel {channel}")
     return audio
 
 
 def decode_audio(path: Path, channel: int | None, target: Path) -> None:
     """The job that writes a stored recording."""
-    reader = MediaReader(path, channel)
+    reader, silent = MediaReader(path, channel), True
     with target.open("wb") as file:
         for block in reader.blocks():
             scaled = np.clip(np.rint(block * _FULL_SCALE), -_FULL_SCALE, _FULL_SCALE - 1)
+            silent = silent and not (np.abs(block) >= SILENCE).any()
             file.write(scaled.astype(_SAMPLE).tobytes())
-        file.write(bytes([reader.damaged]))
+        file.write(bytes([_DAMAGED * reader.damaged + _SILENT * silent]))
 
 
 def find_audio(path: Path) -> dict[str, Path]:

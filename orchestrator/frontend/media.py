@@ -1,16 +1,18 @@
-"""Any audio or video file that FFmpeg reads, as a stream of 16 kHz mono blocks."""
+"""Any audio or video file that FFmpeg reads, or shorten SPHERE, as 16 kHz mono blocks."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import av
 import numpy as np
 from av.container import InputContainer
 
 from orchestrator.errors import CrosspassError
-from orchestrator.formats.sound_files import ends_early
+from orchestrator.formats.sound_files import check_size, ends_early
+from orchestrator.formats.sphere import SphereHeader, read_header
 from orchestrator.records import Array
 
 SAMPLE_RATE = 16000
@@ -34,11 +36,15 @@ class MediaReader:
         """Float32 samples, on the clock that a player shows."""
         try:
             with self.path.absolute().open("rb") as file:
-                # FFmpeg gets the open file and no protocol, so neither a name nor a playlist
-                # can lead it to another file or to the network.
-                options = {"protocol_whitelist": "none"}
-                with av.open(file, "r", options=options, metadata_errors="ignore") as container:
-                    yield from self._resample(self._frames(container))
+                if (sphere := read_header(file)) and "shorten" in sphere.coding:
+                    yield from self._resample(self._shorten_frames(file, sphere))
+                else:
+                    file.seek(0)
+                    # FFmpeg gets the open file and no protocol, so neither a name nor a playlist
+                    # can lead it to another file or to the network.
+                    options = {"protocol_whitelist": "none"}
+                    with av.open(file, "r", options=options, metadata_errors="ignore") as container:
+                        yield from self._resample(self._frames(container))
                 self.damaged |= ends_early(file)
         except (av.FFmpegError, OSError) as error:
             raise self._unreadable(error.strerror or "unknown format") from error
@@ -46,17 +52,27 @@ class MediaReader:
             raise self._unreadable("no samples" if not self.damaged else "nothing decodes")
 
     def _unreadable(self, cause: str) -> CrosspassError:
-        with self.path.open("rb") as file:
-            header = file.read(1024)
-        if header.startswith(b"NIST_1A") and b"shorten" in header:
-            return CrosspassError(
-                f"{self.path}: this shorten-compressed SPHERE file cannot be decoded. "
-                "Convert it with `sph2pipe -p -f wav`."
-            )
         return CrosspassError(
             f"{self.path}: cannot be read as audio ({cause}). "
             "Give a whole audio or video file, such as WAV, MP3 or MP4."
         )
+
+    def _shorten_frames(self, file: BinaryIO, header: SphereHeader) -> Iterator[av.AudioFrame]:
+        from orchestrator.formats.shorten import decode_shorten
+
+        if not 1000 <= header.rate <= 384000 or header.channels > 2:
+            raise self._unreadable("its SPHERE header has no usual rate, or over two channels")
+        check_size(self.path, header.samples / header.rate, header.channels)
+        file.seek(header.size)
+        samples = decode_shorten(self.path, file.read(), header.samples, header.channels)
+        self.damaged = len(samples) < header.samples
+        self._seconds = len(samples) / header.rate
+        layout = "mono" if header.channels == 1 else "stereo"
+        for first in range(0, len(samples), _BLOCK):
+            interleaved = samples[first : first + _BLOCK].reshape(1, -1)
+            frame = av.AudioFrame.from_ndarray(interleaved, "s16", layout)
+            frame.sample_rate = header.rate
+            yield frame
 
     def _frames(self, container: InputContainer) -> Iterator[av.AudioFrame | float]:
         """Decoded frames, and between them the seconds of any hole in their timestamps."""
@@ -65,6 +81,8 @@ class MediaReader:
             raise self._unreadable("it has no audio track")
         if stream.codec_context is None:
             raise self._unreadable("its codec is unknown")
+        channels = stream.codec_context.channels
+        check_size(self.path, float((stream.duration or 0) * (stream.time_base or 0)), channels)
         origin = (container.start_time or 0) / av.time_base
         for frame in self._decode(container, stream):
             if frame.time is not None:
@@ -73,6 +91,7 @@ class MediaReader:
                     self._seconds += hole
                     yield hole
             self._seconds += frame.samples / frame.sample_rate
+            check_size(self.path, self._seconds, channels)
             yield frame
         # Raw AAC has no header: FFmpeg only guesses its length.
         if stream.duration and stream.time_base and container.format.name != "aac":

@@ -1,0 +1,3 @@
+# @package _global_
+# AISHELL-1.
+corpus: aishell

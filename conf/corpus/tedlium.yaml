@@ -1,0 +1,3 @@
+# @package _global_
+# TED-LIUM 3, in its legacy partition.
+corpus: tedlium

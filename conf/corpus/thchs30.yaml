@@ -1,0 +1,3 @@
+# @package _global_
+# THCHS-30.
+corpus: thchs30

@@ -1,0 +1,3 @@
+# @package _global_
+# Transcriber's .trs files.
+corpus: transcriber
