@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -105,12 +106,13 @@ class Release:
 
 def speaker_name(written: str) -> str:
     """`speaker#1` is `speaker1`, and `Wang Li` is `Wang_Li`."""
-    return "_".join(written.replace("#", "").split())
+    return "_".join(unicodedata.normalize("NFC", written).replace("#", "").split())
 
 
 def gender_name(written: str) -> str:
     """`F` and `女` are `female`."""
-    return _GENDERS.get(written.lower(), written.lower())
+    name = unicodedata.normalize("NFKC", written).lower().rstrip(".")
+    return _GENDERS.get(name, name)
 
 
 def channel_index(written: str) -> int | None:

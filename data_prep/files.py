@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from orchestrator.errors import CrosspassError
 from orchestrator.formats.manifests import RECORDINGS, SUPERVISIONS, UNTRANSCRIBED
 
 REJECTS, COPIES = "rejects.txt", "audio"  # in a prepared folder
@@ -24,7 +25,7 @@ AUDIO_EXTENSIONS = (
 def find_files(sources: Sequence[Path], out: Path) -> list[Path]:
     """The files under each source, through links, but for hidden ones and earlier output.
 
-    A source that is a file brings the files of its name; one that lists audio, all beside it.
+    A source that is a file brings the files of its name; a table or an STM, the audio nearby.
     """
     files: list[Path] = []
     seen = set()
@@ -39,6 +40,10 @@ def find_files(sources: Sequence[Path], out: Path) -> list[Path]:
             folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
             paths = (Path(folder, name) for name in names if not name.startswith((".", "~$")))
             files += [path for path in paths if not path.exists() or path.is_file()]
+    if not (out / UNTRANSCRIBED).exists():
+        for path in files:
+            if path.name == SUPERVISIONS and path.parent.resolve() == out.resolve():
+                raise CrosspassError(f"{path}: it would be overwritten. Give another out=.")
     # A prepared folder is read only where the user names it, and never as its own source.
     prepared = {path.parent for path in files if path.name == UNTRANSCRIBED} - set(sources)
     prepared = {out.resolve(), *(folder.resolve() for folder in prepared)}
@@ -53,12 +58,18 @@ def _is_output(path: Path, prepared: set[Path]) -> bool:
 
 
 def _companions(source: Path) -> Iterator[Path]:
-    names = candidate_names(source, "", alone=True)
-    lists_audio = suffix(source) in (".csv", ".tsv", ".stm")
-    for path in source.parent.iterdir():
-        belongs = is_audio(path) if lists_audio else stem(path) in names
-        if belongs and path.is_file() and not path.name.startswith("."):
-            yield path
+    found: Iterator[Path]
+    if suffix(source) in (".csv", ".tsv", ".stm"):
+        found = filter(is_audio, (*source.parent.glob("*"), *source.parent.glob("*/*")))
+    elif is_audio(source):
+        beside = source.parent.iterdir()
+        found = (
+            p for p in beside if not is_audio(p) and source.stem in candidate_names(p, "", True)
+        )
+    else:
+        names = candidate_names(source, "", alone=True)
+        found = (path for path in source.parent.iterdir() if stem(path) in names)
+    return (path for path in found if path.is_file() and not path.name.startswith("."))
 
 
 def is_audio(path: Path) -> bool:
@@ -89,12 +100,13 @@ def candidate_names(path: Path, declared: str, alone: bool) -> tuple[str, ...]:
     """The names under which to look for a transcript's audio.
 
     `declared` is the name inside the file, which may carry a folder, `.sph` or `(1)`. The file's
-    own name counts only if it holds this recording `alone`; it may end in `.qrtr` or `_`.
+    own name counts only if it holds this recording `alone`; it may end in `.en.sdh` or `_`.
     """
     declared = re.split(r"[/\\]", declared)[-1]
     bare = re.sub(r"(?i)(\.(sph|wav|flac|mp3|opus|ogg)|\s*\(\d+\))+$", "", declared)
     names = [declared, bare]
     if alone:
         own = stem(path)
-        names = [own, *names, own.rpartition(".")[0], own.rstrip("_")]
+        untagged = [re.sub(rf"(\.[A-Za-z][\w-]*){{{count}}}$", "", own) for count in (2, 3)]
+        names = [own, *names, own.rpartition(".")[0], *untagged, own.rstrip("_")]
     return tuple(name for name in dict.fromkeys(names) if name)

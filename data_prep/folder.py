@@ -24,11 +24,12 @@ from orchestrator.text.encoding import LARGEST_TRANSCRIPT, read_text
 _SUBTITLES = {".vtt": read_vtt, ".srt": read_srt}
 _OWN = (*_SUBTITLES, ".txt", ".lab")  # in order of preference, where a recording has several
 _TABLES = (".csv", ".tsv")
-_NO_TRANSCRIPTS = ("readme", "license", "licence", "copying")
+NO_TRANSCRIPTS = ("readme", "license", "licence", "copying")
 
 
 def is_plain_transcript(path: Path) -> bool:
-    return suffix(path) in (*_OWN, *_TABLES) and path.stem.lower() not in _NO_TRANSCRIPTS
+    is_text = suffix(path) in (*_OWN, *_TABLES) or path.name == "text"
+    return is_text and path.stem.lower() not in NO_TRANSCRIPTS
 
 
 def without_notes(files: Sequence[Path]) -> list[Path]:
@@ -63,7 +64,7 @@ def read_folder(release: Release) -> list[Transcript]:
             own.setdefault(audio, []).append(path)
         else:
             (tables if suffix(path) in _TABLES else orphans).append(path)
-    if not own and not tables and len(orphans) == 1 and suffix(orphans[0]) == ".txt":
+    if not own and not tables and len(orphans) == 1 and suffix(orphans[0]) in (".txt", ""):
         tables, orphans = orphans, []  # a spreadsheet saves tab-separated text as .txt
     # train.csv beside test.csv are parts of a corpus: the other parts' audio lacks nothing.
     in_parts = bool(release.split) or (len(tables) > 1 and any(map(_is_part, tables)))
@@ -74,11 +75,7 @@ def read_folder(release: Release) -> list[Transcript]:
     for transcript in transcripts:
         own.pop(transcript.audio[0], None)
     for audio, paths in own.items():
-        best, *others = sorted(paths, key=lambda path: _preference(path, audio))
-        for other in (path for path in others if suffix(path) == suffix(best)):
-            rejects.append(f"{other}: {audio.name} was transcribed already, in {best}.")
-        found = release.read_each([best], lambda path: _read_own(path, index, release))
-        transcripts += [replace(t, audio=t.audio or [audio]) for t in found]
+        transcripts += _read_best(paths, audio, index, release)
     rejects += [
         f"{path}: no audio file is named {path.stem}. "
         "If the audio is elsewhere, give source=[TRANSCRIPTS,AUDIO]."
@@ -97,9 +94,27 @@ def _is_part(table: Path) -> bool:
     return bool(re.search(r"(?<![a-z])(train|dev|valid|test)(?![a-z])", stem(table)))
 
 
-def _preference(path: Path, audio: Path) -> tuple[int, int]:
-    shared = os.path.commonpath([path.absolute(), audio.absolute()])
-    return -len(shared), (*_OWN, *_TABLES).index(suffix(path))
+def _read_best(
+    paths: Sequence[Path], audio: Path, index: AudioIndex, release: Release
+) -> list[Transcript]:
+    """The first that can be read: by nearness to the audio, then by format."""
+
+    def rank(path: Path) -> tuple[int, bool, int]:
+        shared = os.path.commonpath([path.absolute(), audio.absolute()])
+        kind = (*_OWN, *_TABLES, "").index(suffix(path))
+        return -len(shared), path.parent != audio.parent, kind
+
+    left = sorted(paths, key=rank)
+    while left:
+        best = left.pop(0)
+        if found := release.read_each([best], lambda path: _read_own(path, audio, index, release)):
+            release.notes.rejects.extend(
+                f"{other}: {audio.name} was transcribed already, in {best}."
+                for other in left
+                if suffix(other) == suffix(best)
+            )
+            return found
+    return []
 
 
 def _key(path: Path) -> tuple[Path, str]:
@@ -127,14 +142,16 @@ def _named(transcripts: Sequence[Transcript]) -> list[Transcript]:
         depths |= {path: depths[path] + 1 for path in shared}
 
 
-def _read_own(path: Path, index: AudioIndex, release: Release) -> Iterator[Transcript]:
+def _read_own(path: Path, audio: Path, index: AudioIndex, release: Release) -> Iterator[Transcript]:
     if suffix(path) in _TABLES:
-        yield from _read_table(path, index, release)
+        yield from _read_table(path, index, release, str(audio.absolute()))
     elif suffix(path) in _SUBTITLES:
         if cues := _SUBTITLES[suffix(path)](path, release.encoding):
-            yield Transcript(path, (), list(_caption_lines(cues, release)), captions=True)
+            lines = list(_caption_lines(cues, release))
+            yield Transcript(path, (), lines, captions=True, audio=[audio])
     elif text := read_text(path, release.encoding, LARGEST_TRANSCRIPT).strip():
-        yield Transcript(path, (), [Line(f"{path}:1", 0.0, math.inf, "", mark_noises(text))])
+        line = Line(f"{path}:1", 0.0, math.inf, "", mark_noises(text))
+        yield Transcript(path, (), [line], audio=[audio])
 
 
 def _caption_lines(cues: Sequence[Cue], release: Release) -> Iterator[Line]:
@@ -154,10 +171,12 @@ def _repeated_lines(before: Cue, cue: Cue) -> int:
     return next((count for count in counts if before.lines[-count:] == cue.lines[:count]), 0)
 
 
-def _read_table(path: Path, index: AudioIndex, release: Release) -> Iterator[Transcript]:
+def _read_table(
+    path: Path, index: AudioIndex, release: Release, only: str = ""
+) -> Iterator[Transcript]:
     lines: dict[Path, list[Line]] = {}
     missing = []
-    for row in read_table(path, release.encoding):
+    for row in read_table(path, release.encoding, only):
         try:
             audio = _row_audio(row, path, index)
         except CrosspassError as error:
@@ -167,7 +186,7 @@ def _read_table(path: Path, index: AudioIndex, release: Release) -> Iterator[Tra
         line = Line(row.place, row.start, row.end, speaker, text, gender=row.gender)
         lines.setdefault(audio, []).append(line)
     if missing and not lines:
-        raise CrosspassError(missing[0])
+        raise CrosspassError(f"{missing[0]} If the table is no transcript, give corpus=audio.")
     release.notes.rejects.extend(missing)
     for audio, held in lines.items():
         if sum(line.end == math.inf for line in held) > 1 and len({x.text for x in held}) > 1:

@@ -10,7 +10,7 @@ from pathlib import Path
 from data_prep import ami, an4, folder, gale, hub4, kaldi, lhotse_manifests, stm, tdt, transcriber
 from data_prep import lhotse_recipes as recipes
 from data_prep.corpus import Release, Transcript
-from data_prep.files import is_audio
+from data_prep.files import is_audio, suffix
 from orchestrator.errors import CrosspassError
 
 log = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ def detect(release: Release) -> str:
             for name, layout in LAYOUTS.items()
             if layout.rank == rank and (path := next(filter(layout.claims, files), None))
         }
-        if "audio" in found and (other := next((p for p in files if not is_audio(p)), None)):
+        if "audio" in found and (other := next(filter(_may_be_transcript, release.files), None)):
             log.warning(
                 "%s is no transcript that can be read for this audio, so the audio is prepared "
                 "without any. Transcripts are paired with audio by name",
@@ -88,6 +88,11 @@ def detect(release: Release) -> str:
         f"{release.place}: there is no transcript and no audio here. "
         "Give the corpus's folder, unpacked."
     )
+
+
+def _may_be_transcript(path: Path) -> bool:
+    is_other = suffix(path) in (".jpg", ".jpeg", ".png", ".db", ".ini", ".m3u", ".cue", ".md5")
+    return not (is_other or is_audio(path) or path.stem.lower() in folder.NO_TRANSCRIPTS)
 
 
 def read_release(corpus: str, release: Release) -> list[Transcript]:

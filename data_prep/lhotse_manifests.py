@@ -67,13 +67,15 @@ def _read(
     path: Path, part: Mapping[str, Path], index: AudioIndex, release: Release
 ) -> list[Transcript]:
     if "recordings" in part:
-        supervisions = _records(part["supervisions"]) if "supervisions" in part else []
-        return from_records(path, _records(path), supervisions, index, release)
+        supervisions = (
+            _records(part["supervisions"], release.encoding) if "supervisions" in part else []
+        )
+        return from_records(path, _records(path, release.encoding), supervisions, index, release)
     if "cuts" not in part:
         raise CrosspassError(f"{path}: its recordings are not beside it. Add them to source=.")
     recordings: dict[str, tuple[str, Any]] = {}
     supervisions = []
-    for place, cut in _records(part["cuts"]):
+    for place, cut in _records(part["cuts"], release.encoding):
         if not isinstance(cut, dict) or "recording" not in cut:
             release.notes.rejects.append(f"{place}: the cut is mixed, or has no recording.")
             continue
@@ -88,8 +90,8 @@ def _read(
     return from_records(part["cuts"], recordings.values(), supervisions, index, release)
 
 
-def _records(path: Path) -> list[tuple[str, Any]]:
-    text = read_text(path, "utf-8")
+def _records(path: Path, encoding: str | None) -> list[tuple[str, Any]]:
+    text = read_text(path, encoding or "utf-8")
     if not text.lstrip().startswith("["):
         return list(json_lines(path, text))
     try:
@@ -143,7 +145,7 @@ def _lines(supervisions: Records, channels: Mapping[int, int]) -> Iterator[Line]
             line = Line(place, start, end, speaker, mark_noises(text), gender=gender, record=kept)
             numbers = record.get("channel", 0)
             first, *others = numbers if isinstance(numbers, list) else [numbers]
-            yield line if others else replace(line, channel=channels.get(first, first))
+            yield line if others else replace(line, channel=channels.get(int(first), int(first)))
         except _MALFORMED as error:
             raise _malformed(place, error) from None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import itertools
 import logging
 import math
 import re
@@ -96,10 +97,23 @@ def _fit(transcript: Transcript, path: Path, sound: Sound, notes: Notes) -> _Sho
     if not lines and (transcript.lines or not transcript.audio):
         raise CrosspassError(f"{transcript.path}: no segment of {path.stem} can be used.")
     ordered = sorted(lines.values(), key=lambda line: line.start)
-    # A mistyped end time must not hide the segments that follow from the scorer.
-    limits = [line.start for line in ordered] + [sound.duration]
-    spans = [(a, min([b, *limits[bisect_left(limits, a) :][:1]])) for a, b in untranscribed]
-    return _Show(sound, transcript, ordered, [(a, b) for a, b in spans if a < min(b, limits[-1])])
+    return _Show(sound, transcript, ordered, list(_between(untranscribed, ordered, sound.duration)))
+
+
+def _between(
+    spans: Sequence[tuple[float, float]], lines: Sequence[Line], duration: float
+) -> Iterator[tuple[float, float]]:
+    """Each span's part before the next segment, and after those that have begun.
+
+    A mistyped time, or the other side of a call, must not hide good segments from the scorer.
+    """
+    starts = [*(line.start for line in lines), duration]
+    reach = list(itertools.accumulate((line.end for line in lines), max, initial=0.0))
+    for start, end in spans:
+        following = min(bisect_left(starts, start), len(lines))
+        start, end = max(start, reach[following]), min(end, starts[following])
+        if start < end:
+            yield start, end
 
 
 def _fault(line: Line, end: float, overshoot: float, file: str, sound: Sound) -> str:
@@ -196,15 +210,16 @@ def _summary(shows: Sequence[_Show], notes: Notes, out: Path) -> str:
     lines = [line for show in shows for line in show.lines]
     audio = sum(show.sound.duration for show in shows) / 3600
     speech = sum(line.end - line.start for line in lines) / 3600
+    longest = max((line.end - line.start for line in lines), default=0)
     unnamed = sum(not line.speaker for line in lines)
     speakers = str(len({line.speaker for line in lines} - {""}))
-    speakers += f", and {unnamed} segments that name none" if unnamed else ""
+    speakers += f" (segments that name none: {unnamed})" if unnamed else ""
     counts = (f"{kind}: {count}" for kind, count in notes.repairs.most_common())
     repairs = f"\n{'':14}".join(counts)
     rejects = f"{len(notes.rejects)}, listed in {out / REJECTS}" if notes.rejects else "none"
     return (
         f"  recordings  {len(shows)} ({audio:.2f} h)\n"
-        f"  segments    {len(lines)} ({speech:.2f} h)\n"
+        f"  segments    {len(lines)} ({speech:.2f} h; the longest {longest:.0f} s)\n"
         f"  speakers    {speakers}\n"
         f"  repairs     {repairs or 'none'}\n"
         f"  rejects     {rejects}"

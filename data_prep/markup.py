@@ -7,7 +7,9 @@ Case, digits and punctuation stay as they are, for the normaliser.
 
 from __future__ import annotations
 
+import html
 import re
+import unicodedata
 
 from orchestrator.text.captions import NOISE, NOISE_WORDS, UNKNOWN, sound_word
 
@@ -15,6 +17,7 @@ from orchestrator.text.captions import NOISE, NOISE_WORDS, UNKNOWN, sound_word
 _HELD = {word: chr(code) for code, word in enumerate(NOISE_WORDS)}
 _RELEASE = {ord(held): f" {word} " for word, held in _HELD.items()}
 _UNKNOWN = _HELD[UNKNOWN]
+_UNPRINTED = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08]")  # a terminal's colours, and controls
 _SILENCE = re.compile(r"(?i)(?:sil|silence|pause|eps|s|sp)$|/|.*/$")  # and the ends of a span
 _FULL_WIDTH = {
     code + 0xFEE0: code
@@ -71,7 +74,7 @@ _BRACKETED = re.compile(r"\[[^\[\]]{1,40}\]|\{[^{}]{1,40}\}|<[A-Za-z_/-]{1,40}>|
 
 def strip_markup(text: str) -> str:
     """The words, or nothing where only punctuation would be left."""
-    text = " ".join(text.translate(_FULL_WIDTH).split())
+    text = " ".join(_UNPRINTED.sub("", text).translate(_FULL_WIDTH).split())
     for pattern, replacement in _RULES:
         text = pattern.sub(replacement, text)
     return _finish(text)
@@ -79,10 +82,11 @@ def strip_markup(text: str) -> str:
 
 def mark_noises(text: str) -> str:
     """For text that follows no convention: only what is in brackets is taken for markup."""
-    text = _BRACKETED.sub(_noise, re.sub(r"(?i)</?[biu]>|!SIL\b", "", text))
-    return _finish(text)
+    text = re.sub(r"(?i)</?[biu]>|!SIL\b", "", _UNPRINTED.sub("", text))
+    text = re.sub(r"&#?\w{1,8};", lambda match: html.unescape(match[0]), text)
+    return _finish(_BRACKETED.sub(_noise, text))
 
 
 def _finish(text: str) -> str:
-    text = text.translate(_RELEASE)
+    text = unicodedata.normalize("NFC", text.translate(_RELEASE))
     return " ".join(text.split()) if re.search(r"\w", text) else ""

@@ -299,6 +299,7 @@ def test_a_converted_copy_is_the_mix_and_is_made_once(tmp_path):
         ({"a.wav": 1}, ["corpus=gale"], "corpus=gale finds no *.tdf"),
         ({"a.wav": 1}, ["split=dev"], "corpus=audio has no parts"),
         ({"a.wav": 1}, ["download=true"], "corpus=auto has no download"),
+        ({"a.wav": 1, "out/supervisions.jsonl.gz": ""}, [], "would be overwritten"),
         ({"a.wav": 3, "t.csv": "a,one\na,two"}, [], "t.csv:2: a.wav has several rows"),
     ],
 )
@@ -311,3 +312,35 @@ def test_transcripts_that_are_not_understood_are_pointed_out(tmp_path, capsys):
     write_files(tmp_path, {"a.wav": 1, "a.TextGrid": "x", "notes.txt": "from the archive"})
     assert prepared(tmp_path) == {"a": []}
     assert "a.TextGrid is no transcript" in capsys.readouterr().err
+
+
+def test_one_side_of_a_call_hides_nothing_on_the_other(tmp_path):
+    write_audio(tmp_path / "call.wav", 4, channels=2)
+    stm = "call A x 0 2 yes\ncall B y 1 4 ignore_time_segment_in_scoring\ncall A x 3 4 no\n"
+    write_files(tmp_path, {"call.stm": stm})
+    assert run_prepare(tmp_path) == 0
+    assert [x.segment for x in read_reference(tmp_path / "out") if x.ignored] == [Segment(2, 3)]
+
+
+def test_pasted_text_leaves_no_stray_words(tmp_path):
+    write_files(
+        tmp_path, {"a.wav": 1, "a.txt": "\x1b[32m<b>cafe\u0301</b>&nbsp;R&D\x1b[0m [cough]"}
+    )
+    assert prepared(tmp_path) == {"a": [(0, 1, "", "café R&D <noise>")]}
+
+
+@pytest.mark.parametrize(
+    ("source", "files"),
+    [
+        ("", {"a.csv": "Start,End,Text\n0,2,hi\n"}),
+        ("", {"a.vtt": "WEBVTT\n", "a.txt": "hi"}),
+        ("", {"text": "a hi\n"}),
+        ("", {"list.txt": "a.wav\thi\n"}),
+        ("metadata.csv", {"metadata.csv": "a|hi|hi\n"}),
+        ("wavs/a.wav", {"wavs/a.chs.forced.srt": "0:00:00,0 --> 0:00:02,0\nhi", "wavs/b.wav": 1}),
+    ],
+)
+def test_odd_but_ordinary_folders(tmp_path, source, files):
+    write_files(tmp_path, {"wavs/a.wav": 2, **files})
+    for _ in range(2):
+        assert prepared(tmp_path, f"source={tmp_path / source}") == {"a": [(0, 2, "", "hi")]}

@@ -74,7 +74,10 @@ def test_a_lone_quotation_mark_in_tsv_swallows_no_row(read):
         (CSV.replace('"""\n', '""\n') + 'c.wav,0,1,,x"\n', ":2: a quotation mark is not closed"),
         (CSV.replace("1.5", "1,5"), ":2: the row has 6 columns"),
         (CSV.replace("2.25", "2,25"), ":3: the row has 6 columns"),
+        ("file,start,end,text\na,0,2500,hello\n", ":2: the times look like milliseconds"),
+        (CSV.replace("1.5", ""), ":2: the start is ''"),
         (CSV.partition("\n")[2], ": no row names the columns"),
+        ("path\tspeaker\na.wav\tLi\n", ": no row names the columns"),
         (TSV.replace("\tLi", "\tLi\tMing"), ":2: the row has 6 columns"),
     ],
 )

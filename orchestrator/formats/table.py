@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.rows import parse_seconds
@@ -53,46 +54,64 @@ class _Header:
     in_milliseconds: frozenset[int] = frozenset()
 
 
-def read_table(path: Path, encoding: str | None = None) -> list[TableRow]:
-    """The rows under the header. A table without one holds a file's name, then its text."""
+def read_table(path: Path, encoding: str | None = None, audio: str = "") -> list[TableRow]:
+    """The rows under the header. A table without one holds a file's name, then its text.
+
+    A table that is known to describe one `audio` file needs no column for it.
+    """
     lines = read_text(path, encoding).split("\n")
-    header = _find_header(lines) or _assume_header(path, lines)
-    rows: list[TableRow] = []
-    for place, line, cells in _records(path, lines, header):
-        if any(cell.strip() for cell in cells) and _as_header(0, header.separator, cells) is None:
-            rows.append(_parse(place, line, cells, header))
+    header = _find_header(lines, "audio") or (_find_header(lines, "start") if audio else None)
+    header = header or _assume_header(path, lines)
+    titles = _plain(lines[header.line - 1]) if header.line else None
+    rows = [
+        _parse(place, line, cells, header, audio)
+        for place, line, cells in _records(path, lines, header)
+        if any(cell.strip() for cell in cells) and _plain(line) != titles
+    ]
+    timed = [row for row in rows if row.end < math.inf]
+    # Nobody takes ten seconds over each character.
+    if timed and median((row.end - row.start) / max(len(row.text), 30) for row in timed) > 10:
+        raise CrosspassError(
+            f"{timed[0].place}: the times look like milliseconds. If they are, name the columns "
+            "`start_ms` and `end_ms`."
+        )
     return rows
 
 
-def _find_header(lines: list[str]) -> _Header | None:
+def _plain(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.lower())
+
+
+def _find_header(lines: list[str], needed: str) -> _Header | None:
+    """The first row that names the column of text, and the `needed` one."""
     for number, line in enumerate(lines[:_TITLE_LINES], 1):
         for separator in _SEPARATORS:
-            if header := _as_header(number, separator, line.split(separator)):
+            header = _as_header(number, separator, line.split(separator))
+            if {needed, "text"} <= header.columns.keys():
                 return header
     return None
 
 
-def _as_header(line: int, separator: str, cells: list[str]) -> _Header | None:
+def _as_header(line: int, separator: str, cells: list[str]) -> _Header:
     cells = [cell[:40].strip(' "').lower() for cell in cells]
-    names = [re.sub(r"[\W_]", "", _UNIT.sub("", cell)) for cell in cells]
+    names = [_plain(_UNIT.sub("", cell)) for cell in cells]
     columns = {}
     for column, spellings in _NAMES.items():
         if known := [name for name in spellings.split() if name in names]:
             columns[column] = names.index(known[0])
-    if not {"audio", "text"} <= columns.keys():
-        return None
     units = (_UNIT.search(cell) for cell in cells)
     milliseconds = frozenset(i for i, unit in enumerate(units) if unit and unit[1][0] in "m毫")
-    width = 1 + max(i for i, cell in enumerate(cells) if cell)
+    width = 1 + max(i for i, cell in enumerate(cells) if cell or not i)
     return _Header(line, separator, width, columns, milliseconds)
 
 
 def _assume_header(path: Path, lines: list[str]) -> _Header:
     filled = [line for line in lines[:200] if line.strip(f" {_SEPARATORS}")]
-    if filled and path.suffix.lower() == ".txt" and all(map(_SPACED.match, filled)):
+    if not filled or (path.suffix.lower() in (".txt", "") and all(map(_SPACED.match, filled))):
         return _Header(0, " ", 2, {"audio": 0, "text": 1})
-    for separator in "\t|;,":
-        if not filled or not all(separator in line for line in filled):
+    first = _plain(re.split("[\t|;,]", filled[0])[0])
+    for separator in "" if first in _NAMES["audio"].split() else "\t|;,":
+        if not all(separator in line for line in filled):
             continue
         rows = [line.rstrip(f" {separator}").split(separator) for line in filled]
         widths = {len(row) for row in rows}
@@ -151,12 +170,12 @@ def _is_typed_text(cells: list[str], header: _Header) -> bool:
     return not (times and cells[max(times) + 1].strip().isdigit())
 
 
-def _parse(place: str, line: str, cells: list[str], header: _Header) -> TableRow:
+def _parse(place: str, line: str, cells: list[str], header: _Header, audio: str) -> TableRow:
     while len(cells) > header.width and not cells[-1].strip():
         cells.pop()
     if len(cells) > header.width and _is_typed_text(cells, header):
         cells = line.rstrip(" ,").split(header.separator, header.width - 1)
-    if len(cells) > header.width or len(cells) <= header.columns["audio"]:
+    if len(cells) > header.width or len(cells) <= header.columns.get("audio", 0):
         raise CrosspassError(
             f"{place}: the row has {len(cells)} columns, not {header.width}. "
             f"Put a cell that holds {header.separator!r} in quotes."
@@ -172,9 +191,12 @@ def _parse(place: str, line: str, cells: list[str], header: _Header) -> TableRow
             return parse_seconds(re.sub(r",(?=\d{3}\b)", "", row[name]), name, place) / 1000
         return parse_seconds(row[name], name, place)
 
-    start, end = seconds("start") if row["start"] else 0.0, math.inf
+    is_timed = row["start"] or (row["end"] and "start" in header.columns)
+    start, end = seconds("start") if is_timed else 0.0, math.inf
     if row["end"]:
         end = seconds("end")
     elif row["start"] and row["duration"]:
         end = start + seconds("duration")
-    return TableRow(place, row["audio"], start, end, row["speaker"], row["gender"], row["text"])
+    return TableRow(
+        place, row["audio"] or audio, start, end, row["speaker"], row["gender"], row["text"]
+    )

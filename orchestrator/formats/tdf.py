@@ -40,7 +40,7 @@ def read_tdf(path: Path, encoding: str | None = None) -> list[TdfRow]:
         fields = [_unquote(field.strip()) for field in line.split("\t")]
         if not any(fields) or fields[0].startswith(";;"):
             continue
-        names = tuple(field.partition(";")[0].lower() for field in fields)
+        names = tuple(re.sub("[ _-]", "", field.partition(";")[0].lower()) for field in fields)
         if all(name in names for name in _NEEDED):
             columns = names
         else:
