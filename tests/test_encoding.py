@@ -4,6 +4,7 @@ import gzip
 import pytest
 
 from orchestrator.errors import CrosspassError
+from orchestrator.pipeline.hotwords import read_hotwords
 from orchestrator.text.encoding import read_text
 
 SIMPLIFIED = "今天的新闻节目到此结束，谢谢收看。\n明天再见 2008\n"
@@ -96,6 +97,13 @@ def test_oversized_text_is_refused_before_it_is_read(tmp_path):
         file.truncate(5 << 30)
     with pytest.raises(CrosspassError, match="larger than the limit of 4096 MiB"):
         read_text(tmp_path / "sparse.txt")
-    (tmp_path / "packed.gz").write_bytes(gzip.compress(b"a" * (1 << 20)) * 1000)
+    (tmp_path / "packed.gz").write_bytes(gzip.compress(b"a" * (1 << 20)) * 100)
     with pytest.raises(CrosspassError, match=r"packed\.gz: the text is larger than the limit"):
         read_text(tmp_path / "packed.gz")
+
+
+@pytest.mark.parametrize("codec", ["utf-8", "utf-16", "gbk", "big5"])
+def test_a_file_of_hotwords_may_be_in_any_encoding(tmp_path, codec):
+    names = ["北京大学", "新闻联播"] if codec == "gbk" else ["台灣大學", "新聞聯播"]
+    (tmp_path / "words.txt").write_bytes("\r\n".join(names).encode(codec))
+    assert read_hotwords(tmp_path / "words.txt") == names

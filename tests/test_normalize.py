@@ -109,3 +109,8 @@ def test_very_long_numbers_are_read_by_digit():
 def test_scripts():
     assert to_script("头发和發展", "traditional") == "頭髮和發展"
     assert to_script("头发和發展", "simplified") == "头发和发展"
+
+
+def test_full_width_traditional_and_english_in_one_line():
+    tokens = normalize("ｉＰｈｏｎｅ於2023年5月1日漲了3.5％ <breath>", "zh")
+    assert tokens == ["iphone", *"于二零二三年五月一日涨了百分之三点五"]
