@@ -129,5 +129,5 @@ def test_digital_silence_cannot_collapse_a_gaussian():
 
 
 def test_an_unknown_front_end_is_refused():
-    with pytest.raises(CrosspassError, match="mfcc or plp"):
+    with pytest.raises(CrosspassError, match="mfcc, plp"):
         FeatureSettings("lpc")

@@ -1,4 +1,4 @@
-"""The recognisers' front ends: 13 cepstra every 10 ms, and three pitch features for tones."""
+"""The recognisers' front ends: cepstra every 10 ms, and three pitch features for tones."""
 
 from __future__ import annotations
 
@@ -9,33 +9,35 @@ import numpy as np
 
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.cepstra import CEPSTRA, mfcc, plp
+from orchestrator.frontend.mvdr import MVDR_CEPSTRA, mvdr
 from orchestrator.frontend.pitch import pitch_features
-from orchestrator.frontend.spectrum import dither, power_spectrum
+from orchestrator.frontend.spectrum import FRAME_SHIFT, dither, power_spectrum
 from orchestrator.records import Array
 
-KINDS = {"mfcc": mfcc, "plp": plp}
+KINDS = {"mfcc": mfcc, "plp": plp, "mvdr": mvdr}
+_DIMS = {"mfcc": CEPSTRA, "plp": CEPSTRA, "mvdr": MVDR_CEPSTRA}
 
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    kind: str = "mfcc"  # or "plp"
+    kind: str = "mfcc"  # one of KINDS
     pitch: bool = False
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
-            raise CrosspassError(f"kind={self.kind}: no such front end. Use mfcc or plp.")
+            raise CrosspassError(f"kind={self.kind}: no such front end. Use {', '.join(KINDS)}.")
 
     @property
     def dim(self) -> int:
-        return CEPSTRA + 3 * self.pitch
+        return _DIMS[self.kind] + 3 * self.pitch
 
 
 class Analysis:
     """One segment's spectrum and pitch track, which all front ends and all warps share."""
 
-    def __init__(self, samples: Array) -> None:
-        self._wave = dither(samples)
-        self._power = power_spectrum(self._wave)
+    def __init__(self, samples: Array, shift: int = FRAME_SHIFT) -> None:
+        self._wave, self._shift = dither(samples), shift
+        self._power = power_spectrum(self._wave, shift)
         self._pitch: Array | None = None
 
     def features(self, settings: FeatureSettings, warp: float = 1.0) -> Array:
@@ -44,16 +46,19 @@ class Analysis:
         if not settings.pitch:
             return cepstra
         if self._pitch is None:
-            self._pitch = pitch_features(self._wave)
+            # Pitch is tracked every 10 ms. At another shift, a frame takes the nearest value.
+            track = pitch_features(np.pad(self._wave, (0, max(0, FRAME_SHIFT - len(self._wave)))))
+            nearest = (np.arange(len(cepstra)) + 0.5) * self._shift // FRAME_SHIFT
+            self._pitch = track.take(nearest.astype(int), axis=0, mode="clip")
         return np.hstack([cepstra, self._pitch])
 
 
 def compute_features(
-    samples: Array, settings: Sequence[FeatureSettings], warp: float = 1.0
+    samples: Array, settings: Sequence[FeatureSettings], warp: float = 1.0, shift: int = FRAME_SHIFT
 ) -> list[Array]:
-    """For each front end, round(len(samples) / 160) frames, without mean normalisation.
+    """For each front end, round(len(samples) / shift) frames, without mean normalisation.
 
     `samples` are 16 kHz, in [-1, 1].
     """
-    analysis = Analysis(samples)
+    analysis = Analysis(samples, shift)
     return [analysis.features(each, warp) for each in settings]

@@ -24,9 +24,9 @@ _WARP_LOW, _WARP_HIGH = 100.0, _HIGHEST - 500.0  # Hz; between these, a warp is 
 _BATCH = 256  # frames whose spectra fit in a core's cache
 
 
-def count_frames(samples: int) -> int:
-    """Frame t stands for the samples from 160 t to 160 (t + 1), and is centred on them."""
-    return round(samples / FRAME_SHIFT)
+def count_frames(samples: int, shift: int = FRAME_SHIFT) -> int:
+    """Frame t stands for the samples from t to t + 1 shifts, and is centred on them."""
+    return round(samples / shift)
 
 
 def dither(samples: Array) -> Array:
@@ -46,19 +46,19 @@ def _noise() -> Array:
     return np.random.RandomState(0).standard_normal(65537).astype(np.float32)
 
 
-def power_spectrum(wave: Array) -> Array:
+def power_spectrum(wave: Array, shift: int = FRAME_SHIFT) -> Array:
     """(frames, 257) float32, of a dithered wave, which is mirrored at its ends."""
-    count = count_frames(len(wave))
+    count = count_frames(len(wave), shift)
     power = np.empty((count, FFT_SIZE // 2 + 1), np.float32)
     if not count:
         return power
-    padded = np.pad(wave, ((FRAME_LENGTH - FRAME_SHIFT) // 2, FRAME_LENGTH), "symmetric")
+    padded = np.pad(wave, ((FRAME_LENGTH - shift) // 2, FRAME_LENGTH), "symmetric")
     emphasised = padded.copy()
     emphasised[1:] -= _PREEMPHASIS * padded[:-1]
-    frames = sliding_window_view(emphasised, FRAME_LENGTH)[::FRAME_SHIFT][:count]
+    frames = sliding_window_view(emphasised, FRAME_LENGTH)[::shift][:count]
     # Pre-emphasis scales a frame's DC offset. It treats a frame's first sample differently too,
     # but the window is zero there.
-    offsets = sliding_window_view(padded, FRAME_LENGTH)[::FRAME_SHIFT][:count].mean(axis=1)
+    offsets = sliding_window_view(padded, FRAME_LENGTH)[::shift][:count].mean(axis=1)
     offsets *= 1 - _PREEMPHASIS
     buffer = np.zeros((_BATCH, FFT_SIZE), np.float32)
     for first in range(0, count, _BATCH):
@@ -85,13 +85,14 @@ def mel_edges(warp: float, bins: int = MEL_BINS) -> Array:
     """(bins + 2,) Hz: the filters' centres, between the two fixed ends of the band."""
     lowest, highest = _to_mel(np.array([_LOWEST, _HIGHEST]))
     mels = np.linspace(lowest, highest, bins + 2)
-    low, high = _WARP_LOW * max(1.0, warp), _WARP_HIGH * min(1.0, warp)
-    edges: Array = np.interp(
-        700 * np.expm1(mels / 1127),
-        [_LOWEST, low, high, _HIGHEST],
-        [_LOWEST, low / warp, high / warp, _HIGHEST],
-    )
+    edges: Array = np.interp(700 * np.expm1(mels / 1127), *warp_knots(warp))
     return edges
+
+
+def warp_knots(warp: float) -> tuple[list[float], list[float]]:
+    """The corners of a piecewise-linear warp, in Hz: of the normal voice, and of the speaker's."""
+    low, high = _WARP_LOW * max(1.0, warp), _WARP_HIGH * min(1.0, warp)
+    return [_LOWEST, low, high, _HIGHEST], [_LOWEST, low / warp, high / warp, _HIGHEST]
 
 
 def _to_mel(hertz: Array) -> Array:

@@ -52,6 +52,9 @@ class LdaStats:
             self.counts + other.counts, self.sums + other.sums, self.scatter + other.scatter
         )
 
+    def columns(self, kept: slice) -> LdaStats:
+        return LdaStats(self.counts, self.sums[:, kept], self.scatter[kept, kept])
+
 
 def estimate_lda(stats: LdaStats, dim: int) -> Array:
     """The (dim, input) projection that best separates the classes, with unit variance in each."""

@@ -49,7 +49,10 @@ class VoiceModel:
         """`power` is from `voiced_spectra`, and `kind` names the cepstra that the model is of."""
         if len(power) < _LEAST_FRAMES:
             return 1.0
-        return float(max(WARPS, key=lambda warp: self.score(_cepstra(power, kind, warp)).sum()))
+        return float(WARPS[self.warp_scores(power, kind).argmax()])
+
+    def warp_scores(self, power: Array, kind: str) -> Array:
+        return np.array([self.score(_cepstra(power, kind, warp)).sum() for warp in WARPS])
 
 
 def voiced_spectra(spans: Sequence[Span]) -> Array:
@@ -65,6 +68,17 @@ def voiced_spectra(spans: Sequence[Span]) -> Array:
 
 def choose_warp(voice: VoiceModel, kind: str, spans: Sequence[Span]) -> float:
     return voice.best_warp(voiced_spectra(spans), kind)
+
+
+def running_warps(voice: VoiceModel, kind: str, spans: Sequence[Span]) -> list[float]:
+    """For each of a speaker's spans, the best warp of the speech up to its end."""
+    totals, heard, warps = np.zeros(len(WARPS)), 0.0, []
+    for span in spans:
+        if heard < _SECONDS and len(power := voiced_spectra([span])) >= _LEAST_FRAMES:
+            totals += voice.warp_scores(power, kind)
+            heard += span[2] - span[1]
+        warps.append(float(WARPS[totals.argmax()]) if heard else 1.0)
+    return warps
 
 
 def train_voice_model(
