@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from orchestrator.acoustic.tree import CENTRE
+from orchestrator.acoustic.tree import CENTRE, FAR_LEFT, FAR_RIGHT
 from orchestrator.decoding.alignment import Aligner, events_of
 from orchestrator.decoding.graph import Graph
 from orchestrator.decoding.hmm_graph import Topology, expand_phones
@@ -39,12 +39,17 @@ def spellings(lm):
     return Spellings.of(lm.words, WORDS, PHONES)
 
 
-@pytest.fixture(scope="module")
-def tree():
-    events = np.array(list(itertools.product(range(3), range(4), *[range(5)] * 3)), np.int16)
+@pytest.fixture(scope="module", params=[(3, True), (5, True), (3, False)], ids=str)
+def tree(request):
+    """Random questions about triphones, quinphones, and triphones within words."""
+    width, cross_word = request.param
+    events = np.array(list(itertools.product(range(3), range(4), *[range(5)] * 5)), np.int16)
     features = np.random.default_rng(1).normal(size=(len(events), 3)).astype("f4")
-    stats = ContextStats.of(events, features)
-    return grow_tree(stats, [], phones=5, states=3, leaves=60, min_count=4)
+    features[:, 0] += 10 * events[:, CENTRE]  # so that no two words sound alike
+    stats = ContextStats.of(events, features).narrowed(width, True)
+    tree = grow_tree(stats, [], phones=5, states=3, leaves=90, min_count=4, cross_word=cross_word)
+    assert {FAR_LEFT, FAR_RIGHT} & set(tree.key) == ({FAR_LEFT, FAR_RIGHT} if width == 5 else set())
+    return tree
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +96,17 @@ def test_search_gives_k2s_best_path_and_lattice(graph, tree, seed):
     assert (slack < 6).sum() <= len(trellis.arc) <= (slack < 6.01).sum()
     everything = search(graph, scores, replace(WIDE, lattice_beam=1e3)).to_fsa(graph)
     assert total(everything, True) == pytest.approx(total(theirs, True), abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_path_has_the_tied_states_of_its_own_phones(graph, tree, seed):
+    scores = 9 * np.random.default_rng(seed).normal(size=(200, tree.leaves))
+    path = search(graph, scores, replace(WIDE, lattice_beam=0.0)).best_arcs()
+    entries = np.abs(graph.entry[path])
+    steps = np.cumsum(graph.arcs[path, 0] != graph.arcs[path, 1]) - 1
+    events = events_of(entries[entries > 0] % (1 << 16), steps, 3)
+    assert len(set(events[:, CENTRE])) > 3
+    np.testing.assert_array_equal(graph.labels[path], tree.classify(events))
 
 
 def test_a_graph_goes_through_k2_unchanged(graph):

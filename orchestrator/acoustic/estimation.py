@@ -11,6 +11,7 @@ from orchestrator.acoustic.mixtures import Mixtures, expand
 from orchestrator.records import Array
 
 _SMALLEST_VARIANCE = 1e-6
+_CODEBOOK_FRAMES = 10  # pull a semi-continuous state's weights towards its codebook's
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,22 @@ class MixtureStats:
         return float(self.likelihood / self.counts.sum())
 
 
-def accumulate(mixtures: Mixtures, features: Array, states: Array) -> MixtureStats:
-    """Statistics of (frames, dim) `features`, each frame aligned to one of `states`."""
+def accumulate(
+    mixtures: Mixtures, features: Array, states: Array, weights: Array | None = None
+) -> MixtureStats:
+    """Statistics of (frames, dim) `features`, each aligned to a state and counted by its weight."""
     posteriors, likelihoods = mixtures.posteriors(features, states)
+    if weights is not None:
+        posteriors.data *= np.repeat(weights, np.diff(posteriors.indptr))
+        likelihoods *= weights
     return MixtureStats.of(posteriors, features, float(likelihoods.sum(dtype=np.float64)))
+
+
+def sum_by(groups: Array, values: Array, count: int) -> Array:
+    """(count, columns): the rows of `values` added up by group."""
+    size = len(groups)
+    members = csr_matrix((np.ones(size, values.dtype), groups, np.arange(size + 1)), (size, count))
+    return np.asarray(members.T @ values)
 
 
 def means_and_variances(moments: Array) -> tuple[Array, Array]:
@@ -55,15 +68,22 @@ def update(
 
     `variance_floor` is a fraction of the variance of all the frames.
     """
-    means, variances = means_and_variances(stats.moments)
+    moments = stats.moments
+    if mixtures.shared is not None:
+        moments = sum_by(mixtures.shared, moments, len(moments))[mixtures.shared]
+    means, variances = means_and_variances(moments)
     floor = variance_floor * means_and_variances(stats.moments.sum(axis=0))[1]
-    seen = stats.counts[:, None] >= min_count
+    seen = moments[:, -1:] >= min_count
     counts = stats.counts + 1e-3
+    if mixtures.shared is not None:
+        codebook = np.add.reduceat(moments[:, -1], mixtures.offsets[:-1])[mixtures.owners]
+        counts += _CODEBOOK_FRAMES * moments[:, -1] / np.maximum(codebook, 1)
     return Mixtures(
         mixtures.offsets,
         (counts / np.add.reduceat(counts, mixtures.offsets[:-1])[mixtures.owners]).astype("f4"),
         np.where(seen, means, mixtures.means).astype("f4"),
         np.where(seen, np.maximum(variances, floor), mixtures.variances).astype("f4"),
+        mixtures.shared,
     )
 
 

@@ -37,6 +37,8 @@ class Mixtures:
     weights: Array  # (gaussians,)
     means: Array  # (gaussians, dim)
     variances: Array  # (gaussians, dim)
+    # (gaussians,) in semi-continuous states: those of one number have one mean and variance.
+    shared: Array | None = None
 
     @classmethod
     def single(cls, means: Array, variances: Array) -> Mixtures:
@@ -61,6 +63,12 @@ class Mixtures:
         """The state of each Gaussian."""
         return np.repeat(np.arange(self.states), np.diff(self.offsets))
 
+    @property
+    def moments(self) -> Array:
+        """(gaussians, 2 dim + 1): the expectation of `expand(x)` under each."""
+        means = self.means.astype(np.float64)
+        return np.column_stack([means, self.variances + means**2, np.ones(len(means))])
+
     @cached_property
     def natural(self) -> Array:
         """(gaussians, 2 dim + 1): times `expand(x)`, the log of weight times density."""
@@ -69,13 +77,25 @@ class Mixtures:
         constant = np.log(self.weights) - 0.5 * spread.sum(axis=1)
         return np.column_stack([means * precisions, -0.5 * precisions, constant]).astype(np.float32)
 
+    def shared_by(self, codebooks: Array) -> Mixtures:
+        """A state for each of `codebooks`, with that state's Gaussians and weights."""
+        offsets, chosen = self._gaussians_of(codebooks)
+        arrays = self.weights[chosen], self.means[chosen], self.variances[chosen]
+        return Mixtures(offsets, *arrays, chosen)
+
+    def _gaussians_of(self, states: Array) -> tuple[Array, Array]:
+        """The offsets that these states would have alone, and their Gaussians."""
+        sizes = self.offsets[states + 1] - self.offsets[states]
+        offsets = np.concatenate([[0], np.cumsum(sizes)])
+        starts = np.repeat(self.offsets[states] - offsets[:-1], sizes)
+        return offsets, starts + np.arange(offsets[-1])
+
     def score(self, features: Array, states: Array | None = None) -> Array:
         """Log-likelihoods, (frames, states): of every state, or of those listed."""
         natural, offsets = self.natural, self.offsets
         if states is not None:
-            sizes = offsets[states + 1] - offsets[states]
-            starts, offsets = offsets[states], np.concatenate([[0], np.cumsum(sizes)])
-            natural = natural[np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])]
+            offsets, gaussians = self._gaussians_of(states)
+            natural = natural[gaussians]
         count = len(offsets) - 1
         edges = np.searchsorted(offsets, np.arange(0, offsets[-1], _TILE_GAUSSIANS))
         edges = np.unique(np.append(edges, count)).tolist()

@@ -13,8 +13,22 @@ from orchestrator.records import Array
 SILENCE, NOISE = 0, 1  # phones whose states ignore their context
 
 # The keys of an event, the description of one frame's place in a transcript.
-STATE, POSITION, CENTRE, LEFT, RIGHT = range(5)
-KEYS = 5
+# Context ends at a pause: beyond one, the far phone is a pause too.
+STATE, POSITION, CENTRE, LEFT, RIGHT, FAR_LEFT, FAR_RIGHT = range(7)
+KEYS = 7
+
+# A phone's position in its word is a sum of these bits.
+POSITIONS, FIRST, LAST = 4, 1, 2
+
+
+def narrowed(events: Array, width: int = 5, cross_word: bool = True) -> Array:
+    """The events with pauses for the phones beyond `width`, and for neighbours in other words."""
+    events = events.copy()
+    events[:, LEFT + width - 1 :] = SILENCE
+    if not cross_word:
+        events[events[:, POSITION] & FIRST > 0, LEFT] = SILENCE
+        events[events[:, POSITION] & LAST > 0, RIGHT] = SILENCE
+    return events
 
 
 class Nodes(NamedTuple):
@@ -30,6 +44,7 @@ class Tree:
     key: Array
     answers: Array
     yes: Array
+    cross_word: bool = True  # if not, a neighbour in another word counts as a pause
 
     @property
     def nodes(self) -> Nodes:
@@ -45,9 +60,17 @@ class Tree:
         events[:, CENTRE], events[:, STATE] = np.divmod(np.arange(len(events)), hmm_states)
         return self.classify(events)
 
+    def ancestors(self, finer: Tree) -> Array:
+        """For each leaf of `finer`, which is this tree split further, the leaf that it came of."""
+        origin = np.arange(len(finer.key))
+        for node in np.flatnonzero(finer.key >= 0):
+            if finer.yes[node] >= len(self.key):
+                origin[finer.yes[node] + np.arange(2)] = origin[node]
+        return self.yes[origin[finer.key < 0]]
+
     def classify(self, events: Array) -> Array:
         """The tied state of each row of (n, KEYS) `events`."""
-        return _classify(self.nodes, events)
+        return _classify(self.nodes, events if self.cross_word else narrowed(events, 3, False))
 
 
 @njit(cache=True, nogil=True, inline="always")

@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orchestrator.acoustic.mixtures import Mixtures
-from orchestrator.acoustic.tree import CENTRE, KEYS, LEFT, POSITION, RIGHT, SILENCE, STATE, Tree
+from orchestrator.acoustic.tree import (
+    CENTRE,
+    FAR_LEFT,
+    FAR_RIGHT,
+    KEYS,
+    LEFT,
+    POSITION,
+    RIGHT,
+    SILENCE,
+    STATE,
+    Tree,
+)
 from orchestrator.decoding.graph import FINAL, LABEL, SOURCE, TARGET
 from orchestrator.decoding.hmm_graph import CONTEXT_SHIFT, Topology, expand_phones
 from orchestrator.decoding.search import Beams, search_widening
@@ -20,11 +31,13 @@ _BEAMS = Beams(beam=20.0, max_active=2000, lattice_beam=0.0, acoustic_scale=0.1)
 
 def events_of(labels: Array, steps: Array, states: int) -> Array:
     """(frames, KEYS) events, from phone labels and the HMM states passed before each frame."""
-    phones = np.concatenate([[SILENCE], labels // POSITIONS, [SILENCE]])
+    phones = np.pad(labels // POSITIONS, 2, constant_values=SILENCE)
     place = steps // states
     events = np.empty((len(steps), KEYS), np.int16)
     events[:, STATE], events[:, POSITION] = steps % states, labels[place] % POSITIONS
-    events[:, LEFT], events[:, CENTRE], events[:, RIGHT] = phones[place + np.arange(3)[:, None]]
+    events[:, [FAR_LEFT, LEFT, CENTRE, RIGHT, FAR_RIGHT]] = phones[place[:, None] + np.arange(5)]
+    events[events[:, LEFT] == SILENCE, FAR_LEFT] = SILENCE
+    events[events[:, RIGHT] == SILENCE, FAR_RIGHT] = SILENCE
     return events
 
 
@@ -36,6 +49,10 @@ class Aligner:
 
     def align(self, mixtures: Mixtures, features: Array, words: Sequence[int]) -> Array | None:
         """The event of each frame, or None where the words cannot be fitted to the frames."""
+        return self.align_scores(lambda states: mixtures.score(features, states), words)
+
+    def align_scores(self, score: Callable[[Array], Array], words: Sequence[int]) -> Array | None:
+        """As `align`, for any model: `score(states)` gives (frames, states) log-likelihoods."""
         graph = expand_phones(self.spellings.transcript_graph(words), self.tree, self.topology)
         # Only the utterance's own states are scored. FINAL sorts first, and keeps its value.
         states, columns = np.unique(graph.labels, return_inverse=True)
@@ -43,9 +60,7 @@ class Aligner:
             return None
         arcs = graph.arcs.copy()
         arcs[:, LABEL] = columns - 1
-        trellis = search_widening(
-            replace(graph, arcs=arcs), mixtures.score(features, states[1:]), _BEAMS
-        )
+        trellis = search_widening(replace(graph, arcs=arcs), score(states[1:]), _BEAMS)
         if not trellis.complete:
             return None
         path = trellis.best_arcs()

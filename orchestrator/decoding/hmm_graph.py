@@ -1,45 +1,51 @@
-"""Expanding a graph of phones into one of tied, cross-word triphone HMM states.
+"""Expanding a graph of phones into one of tied, context-dependent HMM states.
 
 A phone's model is known only when the next phone is, so the arc that reads a phone lays down
 the model of the one before. The models that leave one node share their first states, and states
 with the same future are merged.
+
+Where a quinphone tree asks about the phone after next, a model is laid down for each class of
+phones that it tells apart, and what follows the model is held to its class.
 """
 
 from __future__ import annotations
-
-import math
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numba import njit
 
 from orchestrator.acoustic.tree import (
     CENTRE,
+    FAR_LEFT,
+    FAR_RIGHT,
+    FIRST,
     KEYS,
+    LAST,
     LEFT,
     POSITION,
+    POSITIONS,
     RIGHT,
     SILENCE,
     STATE,
     Tree,
     find_leaf,
 )
+from orchestrator.decoding.far_context import (
+    asks_far_right,
+    far_left_answers,
+    far_right_classes,
+    mix,
+)
 from orchestrator.decoding.graph import (
     FINAL,
     LABEL,
     SCORE,
-    SOURCE,
     TARGET,
     Graph,
     add_arc,
-    arcs_to_fsa,
-    pack_arcs,
     wide,
     with_room,
 )
-from orchestrator.decoding.word_graph import FIRST, POSITIONS
+from orchestrator.decoding.topology import Topology as Topology
 from orchestrator.records import Array
 
 # The first arc of each phone has an `entry`: its label in the low bits and the left phone above
@@ -47,47 +53,10 @@ from orchestrator.records import Array
 CONTEXT_SHIFT = 16
 
 
-@dataclass(frozen=True)
-class Topology:
-    """A phone's left-to-right HMM, as the arcs of a k2 FSA whose labels number its states."""
-
-    arcs: Array
-
-    @classmethod
-    def left_to_right(cls, states: int = 3, stay: float = 0.5, scale: float = 0.1) -> Topology:
-        """`scale` brings the transition log-probabilities into the language model's units."""
-        loop, leave = scale * math.log(stay), scale * math.log(1 - stay)
-        rows = []
-        for state in range(states):
-            rows += [(state, state + 1, state, leave), (state + 1, state + 1, state, loop)]
-        rows.append((states, states + 1, FINAL, 0.0))
-        return cls(pack_arcs(*np.array(rows).T))
-
-    def to_fsa(self) -> Any:
-        return arcs_to_fsa(self.arcs)
-
-    @property
-    def states(self) -> int:
-        return int(self.arcs[:, LABEL].max()) + 1
-
-    @cached_property
-    def transitions(self) -> tuple[Array, float]:
-        """The score of each state's loop, and of one way through all the states."""
-        scores = self.arcs.view(np.float32)[:, SCORE]
-        loops = self.arcs[:, SOURCE] == self.arcs[:, TARGET]
-        return scores[loops], float(scores[~loops].sum())
-
-
 def expand_phones(phones: Graph, tree: Tree, topology: Topology) -> Graph:
     """The graph whose labels are tied states. Paths end in a pause, and no two pauses touch."""
     arcs = phones.arcs, phones.scores, phones.word, phones.offsets
-    return Graph.from_rows(_expand(*arcs, *tree.nodes, *topology.transitions))
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _mix(digest: int, value: int) -> int:
-    digest = (digest ^ value) * 0x2545F4914F6CDD1D
-    return digest ^ (digest >> 29)
+    return Graph.from_rows(_expand(*arcs, *tree.nodes, tree.cross_word, *topology.transitions))
 
 
 @njit(cache=True, nogil=True)
@@ -102,6 +71,18 @@ def _sort_models(models: Array, count: int, length: int) -> None:
 
 
 @njit(cache=True, nogil=True)
+def _arcs_in_class(arcs: Array, partition: Array, chosen: int) -> int:
+    """A hash of which of a state's arcs read a phone of the class: 0 if all do, and -1 if none."""
+    digest, kept, readers = 1, 0, 0
+    for arc in range(len(arcs)):
+        if arcs[arc, LABEL] != FINAL:
+            readers += 1
+            if partition[arcs[arc, LABEL] // POSITIONS] == chosen:
+                digest, kept = mix(digest, arc), kept + 1
+    return -1 if not kept else 0 if kept == readers else digest
+
+
+@njit(cache=True, nogil=True)
 def _expand(
     arcs: Array,
     scores: Array,
@@ -110,15 +91,21 @@ def _expand(
     key: Array,
     answers: Array,
     yes: Array,
+    cross_word: bool,
     loops: Array,
     through: float,
 ) -> Array:
-    # A node is (phone-graph state, left phone, centre label, word not yet output). The graph has
-    # a state for each node and each tied state that ends the phone before it.
+    # A node is (phone-graph state, far left phone, left phone, centre label, word not yet output,
+    # partition of the phones, the class of it that the next phone is in). The graph has a state
+    # for each node and each tied state that ends the phone before it.
     length = len(loops)
     to, word_column, score_column = length, length + 1, length + 2
-    nodes = {(-1, -1): -1}
-    members = [(0, 0, 0, 0)]
+    nodes = {(-1, -1, -1): -1}
+    members = [(0, 0, 0, 0, 0, 0, 0)]
+    quinphones = (key >= FAR_LEFT).any()
+    far_lefts, first_with = {-1: -1}, {(-1, -1): -1}  # the phone that stands for its like
+    partitions, classes = [np.zeros(answers.shape[1], np.int16)], [np.zeros(1, np.int16)]
+    partition_of = {-1: -1}
     last_states = {-1: -1}  # (node, tied state) -> state
     inner_states = {0: -1}  # hash of a state's arcs -> state
     exits = np.empty((64, 6), np.int32)  # each node's arcs, to be given to all of its states
@@ -126,45 +113,76 @@ def _expand(
     rows = np.empty((256, 6), np.int32)
     models = np.empty((np.diff(offsets).max(), length + 3), np.int32)
     model_scores = models.view(np.float32)
-    event = np.zeros(KEYS, np.int64)
+    event, onward = np.zeros(KEYS, np.int64), np.zeros(KEYS, np.int64)
     used = exits_used = 0
     states = 1
 
     for arc in range(offsets[0], offsets[1]):  # the opening pause, into each starting history
-        members.append((wide(arcs[arc, TARGET]), SILENCE, wide(arcs[arc, LABEL]), 0))
+        members.append((wide(arcs[arc, TARGET]), SILENCE, SILENCE, wide(arcs[arc, LABEL]), 0, 0, 0))
         spans.append((0, 0))
     pending = list(range(1, len(members)))
     while pending:
         node = pending.pop()
-        state, left, centre, held = members[node]
+        state, far, left, centre, held, promised, promised_class = members[node]
         phone = centre // POSITIONS
-        event[LEFT], event[CENTRE], event[POSITION] = left, phone, centre % POSITIONS
-        count = 0
+        event[FAR_LEFT], event[LEFT] = far, left
+        event[CENTRE], event[POSITION] = phone, centre % POSITIONS
+        allowed, count = partitions[promised], 0
         for arc in range(offsets[state], offsets[state + 1]):
-            label = wide(arcs[arc, LABEL])
+            label, after = wide(arcs[arc, LABEL]), wide(arcs[arc, TARGET])
             right = max(label, 0) // POSITIONS
             if (phone != SILENCE) if label == FINAL else (phone == SILENCE == right):
                 continue
-            event[RIGHT] = right
-            for index in range(length):
-                event[STATE] = index
-                models[count, index] = find_leaf(key, answers, yes, event)
-            following = 0  # node 0 stands for the end
+            if allowed[right] != promised_class:
+                continue
+            sees_right = right != SILENCE and (cross_word or not centre & LAST)
+            event[RIGHT] = right if sees_right else SILENCE
+            before, far_before, partition = phone if sees_right else SILENCE, SILENCE, 0
+            if quinphones and before != SILENCE:
+                context = before << 32 | label
+                if context | left << 16 not in far_lefts:
+                    onward[FAR_LEFT], onward[LEFT] = left, before
+                    onward[CENTRE], onward[POSITION] = right, label % POSITIONS
+                    told = context, far_left_answers(key, answers, yes, onward)
+                    far_lefts[context | left << 16] = first_with.setdefault(told, left)
+                far_before = far_lefts[context | left << 16]
+            if quinphones and sees_right and asks_far_right(key, answers, yes, event, length):
+                context = far << 48 | left << 32 | centre << 16 | right
+                partition = partition_of.setdefault(context, len(partitions))
+                if partition == len(partitions):
+                    partitions.append(far_right_classes(key, answers, yes, event, length))
+                    classes.append(np.unique(partitions[-1]))
+            if count + len(classes[partition]) > len(models):
+                models = with_room(models, count + len(classes[partition]))
+                model_scores = models.view(np.float32)
             # A word's label waits until the model of its own first phone is laid down.
             waits = wide(words[arc]) if label & FIRST else 0
-            if label != FINAL:
-                before = SILENCE if right == SILENCE else phone
-                identity = arcs[arc, TARGET] << 32 | waits, before << 32 | label
-                following = nodes.setdefault(identity, len(members))
-                if following == len(members):
-                    members.append((wide(arcs[arc, TARGET]), before, label, waits))
-                    spans.append((0, 0))
-                    pending.append(following)
-            target = last_states.setdefault(following << 24 | models[count, length - 1], states)
-            states += target == states
-            models[count, to], models[count, word_column] = target, held + words[arc] - waits
-            model_scores[count, score_column] = scores[arc] + through
-            count += 1
+            for far_right in classes[partition]:
+                kept = 0
+                if partition:
+                    own = arcs[offsets[after] : offsets[after + 1]]
+                    kept = _arcs_in_class(own, partitions[partition], far_right)
+                    if kept == -1:
+                        continue
+                event[FAR_RIGHT] = far_right
+                for index in range(length):
+                    event[STATE] = index
+                    models[count, index] = find_leaf(key, answers, yes, event)
+                following = 0  # node 0 stands for the end
+                if label != FINAL:
+                    identity = after << 32 | waits, far_before << 48 | before << 32 | label, kept
+                    following = nodes.setdefault(identity, len(members))
+                    if following == len(members):
+                        members.append(
+                            (after, far_before, before, label, waits, partition, wide(far_right))
+                        )
+                        spans.append((0, 0))
+                        pending.append(following)
+                target = last_states.setdefault(following << 24 | models[count, length - 1], states)
+                states += target == states
+                models[count, to], models[count, word_column] = target, held + words[arc] - waits
+                model_scores[count, score_column] = scores[arc] + through
+                count += 1
 
         _sort_models(models, count, length)
         for level in range(length - 2, -1, -1):
@@ -186,10 +204,10 @@ def _expand(
                     score = model_scores[row, score_column] - best
                     tied, word = models[row, level + 1], models[row, word_column]
                     used = add_arc(rows, used, states, models[row, to], tied, score, word, 0)
-                digest = _mix(level + 1, wide(models[low, level]))
+                digest = mix(level + 1, wide(models[low, level]))
                 for row in range(mark + 1, used):
                     for column in range(TARGET, 5):
-                        digest = _mix(digest, wide(rows[row, column]))
+                        digest = mix(digest, wide(rows[row, column]))
                 target = inner_states.setdefault(digest, states)
                 if target == states:
                     states += 1

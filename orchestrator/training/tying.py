@@ -12,20 +12,21 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.cluster.hierarchy import linkage
-from scipy.sparse import csr_matrix
 
 from orchestrator.acoustic.estimation import means_and_variances
+from orchestrator.acoustic.estimation import sum_by as sum_by
 from orchestrator.acoustic.mixtures import expand
-from orchestrator.acoustic.tree import CENTRE, KEYS, NOISE, POSITION, SILENCE, STATE, Tree
-from orchestrator.decoding.word_graph import POSITIONS
+from orchestrator.acoustic.tree import (
+    CENTRE,
+    NOISE,
+    POSITION,
+    POSITIONS,
+    SILENCE,
+    STATE,
+    Tree,
+    narrowed,
+)
 from orchestrator.records import Array
-
-
-def sum_by(groups: Array, values: Array, count: int) -> Array:
-    """(count, columns): the rows of `values` added up by group."""
-    size = len(groups)
-    members = csr_matrix((np.ones(size, values.dtype), groups, np.arange(size + 1)), (size, count))
-    return np.asarray(members.T @ values)
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ class ContextStats:
         return self._merged(
             np.concatenate([self.events, other.events]), np.vstack([self.moments, other.moments])
         )
+
+    def narrowed(self, width: int, cross_word: bool) -> ContextStats:
+        return self._merged(narrowed(self.events, width, cross_word), self.moments)
 
     @classmethod
     def _merged(cls, events: Array, moments: Array) -> ContextStats:
@@ -73,10 +77,10 @@ class _Growing:
             leaves.append(leaf)
         return [*leaves, node]
 
-    def finished(self) -> Tree:
+    def finished(self, cross_word: bool = True) -> Tree:
         key, yes = np.array(self.key, np.int32), np.array(self.yes, np.int32)
         yes[key < 0] = np.arange(np.count_nonzero(key < 0))
-        return Tree(key, np.array(self.answers), yes)
+        return Tree(key, np.array(self.answers), yes, cross_word)
 
 
 def _roots(phones: int, states: int) -> tuple[_Growing, list[int]]:
@@ -124,8 +128,15 @@ def grow_tree(
     states: int,
     leaves: int,
     min_count: float = 80,
+    cross_word: bool = True,
+    by_phone: bool = False,
 ) -> Tree:
-    """Make the best split until there are `leaves`, or none leaves `min_count` frames a side."""
+    """Make the best split until there are `leaves`, or none leaves `min_count` frames a side.
+
+    With `by_phone`, no leaf is shared by two phones.
+    """
+    stats = stats if cross_word else stats.narrowed(3, cross_word)
+    keys = [key for key in range(POSITION, stats.events.shape[1]) if stats.events[:, key].any()]
     tree, roots = _roots(phones, states)
     sets = np.eye(tree.values, dtype=bool)
     sets = np.unique([*sets, *(sets[list(members)].any(axis=0) for members in classes)], axis=0)
@@ -137,11 +148,11 @@ def grow_tree(
     def consider(node: int, rows: Array) -> None:
         moments, best = stats.moments[rows], (0.0, 0, sets[0])
         total = moments.sum(axis=0)
-        for key in range(POSITION, KEYS) if total[-1] >= 2 * min_count else ():
+        for key in keys if total[-1] >= 2 * min_count else ():
             questions = positions if key == POSITION else sets
-            seen, group = np.unique(stats.events[rows, key], return_inverse=True)
-            by_value = sum_by(group, moments, len(seen))
-            asked = questions[:, seen]
+            by_value = sum_by(stats.events[rows, key], moments, tree.values)
+            seen = np.flatnonzero(by_value[:, -1])
+            asked, by_value = questions[:, seen], by_value[seen]
             counts = asked @ by_value[:, -1]
             usable = np.flatnonzero(np.minimum(counts, total[-1] - counts) >= min_count)
             if len(usable):
@@ -155,11 +166,17 @@ def grow_tree(
 
     speech = stats.events[:, CENTRE] > NOISE
     for state, root in enumerate(roots):
-        consider(root, np.flatnonzero(speech & (stats.events[:, STATE] == state)))
+        own = speech & (stats.events[:, STATE] == state)
+        if not by_phone:
+            consider(root, np.flatnonzero(own))
+            continue
+        nodes = tree.separate(root, CENTRE, range(NOISE + 1, phones - 1))
+        for phone, node in enumerate(nodes, NOISE + 1):
+            consider(node, np.flatnonzero(own & (stats.events[:, CENTRE] == phone)))
     while candidates and len(tree.key) // 2 + 1 < leaves:
         _, node, key, answers, rows = heapq.heappop(candidates)
         yes, no = tree.split(node, key, answers)
         said_yes = answers[stats.events[rows, key]]
         consider(yes, rows[said_yes])
         consider(no, rows[~said_yes])
-    return tree.finished()
+    return tree.finished(cross_word)
