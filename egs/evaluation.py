@@ -46,7 +46,9 @@ class Evaluation:
         arguments += [*self.extra.get(stage, []), *more]
         print(f"== {label}", file=sys.stderr, flush=True)
         began = time.monotonic()
-        process = subprocess.Popen([sys.executable, "-m", "orchestrator", *arguments], stdout=2)
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "orchestrator", *arguments], stdout=2
+        )
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:

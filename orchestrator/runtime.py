@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import cache
 from pathlib import Path
 
 
@@ -11,13 +12,19 @@ def prepare_torch() -> None:
     # Threads that spin while they wait make a network many times slower on a busy machine.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     # On AMD processors MKL would pick slow kernels. Forcing AVX2 ones would crash without AVX2.
-    if _is_amd_with_avx2():
+    if {"AuthenticAMD", "avx2"} <= _processor():
         os.environ.setdefault("MKL_DEBUG_CPU_TYPE", "5")
 
 
-def _is_amd_with_avx2() -> bool:
+def has_bfloat16() -> bool:
+    """Whether the processor multiplies such numbers itself, which makes training much faster."""
+    return "avx512_bf16" in _processor()
+
+
+@cache
+def _processor() -> set[str]:
+    """The words that Linux describes the first core with."""
     try:
-        first_core = Path("/proc/cpuinfo").read_text("ascii", "replace").partition("\n\n")[0]
+        return set(Path("/proc/cpuinfo").read_text("ascii", "replace").partition("\n\n")[0].split())
     except OSError:
-        return False
-    return {"AuthenticAMD", "avx2"} <= set(first_core.split())
+        return set()

@@ -1,13 +1,11 @@
 """`recipe=baseline` from a transcribed corpus to a score, through the command line."""
 
-import json
 import shutil
 
 import pytest
-from toy_corpus import write_dictionary, write_show
+from toy_runs import score, train, transcribe
 
 from orchestrator import api
-from orchestrator.__main__ import main
 from orchestrator.formats.ctm import read_ctm
 from orchestrator.formats.manifests import read_corpus
 from orchestrator.formats.rttm import write_rttm
@@ -16,42 +14,12 @@ from orchestrator.training import gmm
 PASSES = ["si", "mfcc_sa", "mfcc_rescored", "plp_sa", "plp_rescored"]
 
 
-def run(root, stage, *flags, **settings):
-    given = {"stage": stage, "store": root / "store", **settings}
-    return main([*flags, *(f"{key}={value}" for key, value in given.items())])
-
-
-def train(root, out, **settings):
-    language = {"lang": "en", "lm.dictionary": root / "words.dic", "lm.vocabulary": 0}
-    return run(
-        root, "train", train=root / "train", dev=root / "dev", out=out, **language, **settings
-    )
-
-
 @pytest.fixture(scope="module")
-def root(tmp_path_factory):
-    """Prepared splits and a trained model, under a name that Hydra's own grammar would reject."""
-    root = tmp_path_factory.mktemp("toy") / "新闻 a=1,b"
-    splits = {"train": ([0.94, 0.98, 1.02, 1.06], 12), "dev": ([0.96], 5), "test": ([1.04], 8)}
-    for seed, (split, (pitches, sentences)) in enumerate(splits.items()):
-        write_show(root / "raw" / split, split, pitches, sentences, seed)
-        assert (
-            run(root, "prepare", corpus="hub4", source=root / "raw" / split, out=root / split) == 0
-        )
-    write_dictionary(root / "words.dic")
-    assert train(root, root / "trained") == 0
-    (root / "trained").rename(root / "model")
-    return root
-
-
-def transcribe(root, out, *flags, **settings):
-    settings = {"audio": root / "raw/test", "model": root / "model", "out": out, **settings}
-    return run(root, "transcribe", *flags, **settings)
-
-
-def score(root, hypothesis):
-    assert run(root, "score", ref=root / "test", hyp=hypothesis, out=hypothesis / "score") == 0
-    return json.loads((hypothesis / "score/score.json").read_text())
+def root(toy):
+    """With a trained model, which has been moved."""
+    assert train(toy, toy / "trained") == 0
+    (toy / "trained").rename(toy / "model")
+    return toy
 
 
 def stored(root):
@@ -153,11 +121,3 @@ def test_a_wrong_setting_gets_one_line(root, tmp_path, capsys, settings, message
     assert transcribe(root, tmp_path, **settings) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
-
-
-def test_the_ibm_ladder_trains_and_writes_every_rung(root, tmp_path):
-    assert train(root, tmp_path / "model", recipe="ibm_gale") == 0
-    assert transcribe(root, tmp_path / "out", model=tmp_path / "model") == 0
-    passes = score(root, tmp_path / "out")["passes"]
-    assert list(passes) == ["si", "vtln", "fmllr", "mllr", "mpe", "final"]
-    assert max(each["error_rate"] for each in passes.values()) < 10

@@ -1,6 +1,10 @@
 # @package _global_
 lang: ??? # zh or en
-train: ??? # a folder from stage=prepare
+train: ??? # a folder from stage=prepare, or a list of them
+weights: [] # what the speech of each counts for; equal where empty
 dev: ??? # another, with other speakers, on which scales and weights are tuned
+captioned: null # another, whose text is only rough captions: light supervision
+domain: null # a small one from the target domain, for the recipe's adapted systems
+distant: null # one heard through distant microphones, likewise
 text: null # raw text for the language model: a file, a folder or a list
 encoding: null # of the text; null finds it

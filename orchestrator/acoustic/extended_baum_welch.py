@@ -10,7 +10,7 @@ from orchestrator.acoustic.estimation import MixtureStats, means_and_variances
 from orchestrator.acoustic.mixtures import Mixtures
 from orchestrator.records import Array
 
-_E = 2.0  # the smoothing constant D is at least this times the denominator count
+_E = 4.0  # the smoothing constant D is at least this times the denominator count
 _WEIGHT_SMOOTHING = 10.0  # frames of a state, at the old weights
 _VARIANCE_FLOOR = 0.01  # of the variance of all the frames
 
@@ -35,19 +35,14 @@ def update_ebw(
     mixtures: Mixtures, stats: DiscriminativeStats, prior: Mixtures, smoothing: float
 ) -> Mixtures:
     """`prior` is the maximum-likelihood estimate; it adds `smoothing` frames to each Gaussian."""
-    net = stats.numerator.moments - stats.denominator.moments + smoothing * _unit_moments(prior)
-    old = _unit_moments(mixtures)
+    net = stats.numerator.moments - stats.denominator.moments + smoothing * prior.moments
+    old = mixtures.moments
     damping = np.maximum(2 * _least_damping(net, old), _E * stats.denominator.counts + 1e-3)
     means, variances = means_and_variances(net + damping[:, None] * old)
     floor = _VARIANCE_FLOOR * means_and_variances(mixtures.weights @ old)[1]
     weights = _update_weights(mixtures, stats)
     arrays = weights, means, np.maximum(variances, floor)
     return Mixtures(mixtures.offsets, *(array.astype(np.float32) for array in arrays))
-
-
-def _unit_moments(mixtures: Mixtures) -> Array:
-    means = mixtures.means.astype(np.float64)
-    return np.column_stack([means, mixtures.variances + means**2, np.ones(len(means))])
 
 
 def _least_damping(net: Array, old: Array) -> Array:

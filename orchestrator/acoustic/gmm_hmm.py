@@ -9,6 +9,7 @@ import numpy as np
 
 from orchestrator.acoustic.fmpe import Fmpe
 from orchestrator.acoustic.mixtures import Mixtures
+from orchestrator.acoustic.tandem import Tandem
 from orchestrator.acoustic.tree import Tree
 from orchestrator.frontend.features import FeatureSettings
 from orchestrator.frontend.transforms import splice
@@ -41,16 +42,35 @@ class FrontEnd:
     projection: Array  # (dim, spliced dim): deltas, or LDA and MLLT
     variance: bool = False  # whether a speaker's variance is normalised as well as the mean
     voice: VoiceModel | None = None  # chooses a speaker's warp, in a system trained with VTLN
+    by_utterance: bool = False  # normalise each utterance, not each speaker
+    tandem: Tandem | None = None
 
     def normalise(self, utterances: list[Array]) -> Speech:
-        """One speaker's static features."""
+        """One speaker's static features, and after them the tandem network's."""
+        if self.by_utterance:
+            return self.append_tandem(Speech.of([self._standardised(u) for u in utterances]))
         speech = Speech.of(utterances)
-        if not len(speech.features):
+        return self.append_tandem(Speech(self._standardised(speech.features), speech.bounds))
+
+    def _standardised(self, features: Array) -> Array:
+        if len(features):
+            features = features - features.mean(axis=0, dtype="f8").astype("f4")
+            if self.variance:
+                features /= features.std(axis=0, dtype="f8").astype("f4") + np.float32(1e-3)
+        return features
+
+    def append_tandem(self, speech: Speech) -> Speech:
+        if self.tandem is None:
             return speech
-        features = speech.features - speech.features.mean(axis=0, dtype="f8").astype("f4")
-        if self.variance:
-            features /= features.std(axis=0, dtype="f8").astype("f4") + np.float32(1e-3)
-        return Speech(features, speech.bounds)
+        outputs = np.concatenate([self.tandem.apply(own) for own in speech.utterances()])
+        return Speech(np.hstack([speech.features, outputs]), speech.bounds)
+
+    def inputs(self, features: Array, bounds: Array) -> Array:
+        """What is projected: spliced static features, and the frame's own tandem features."""
+        if self.tandem is None:
+            return splice(features, bounds, self.context)
+        static, tandem = np.split(features[bounds[0] : bounds[-1]], [self.settings.dim], axis=1)
+        return np.hstack([splice(static.copy(), bounds - bounds[0], self.context), tandem])
 
     def project(self, speech: Speech) -> Array:
         """(frames, dim), from normalised static features."""
@@ -59,7 +79,7 @@ class FrontEnd:
         for last in range(1, len(speech.bounds)):
             begin, end = speech.bounds[first], speech.bounds[last]
             if end - begin >= _BLOCK or last == len(speech.bounds) - 1:
-                spliced = splice(speech.features, speech.bounds[first : last + 1], self.context)
+                spliced = self.inputs(speech.features, speech.bounds[first : last + 1])
                 np.matmul(spliced, self.projection.T, out=projected[begin:end])
                 first = last
         return projected
@@ -76,6 +96,7 @@ class GmmHmm:
     # After discriminative training: these decode, in place of `mixtures` and on fMPE's features.
     discriminative: Mixtures | None = None
     fmpe: Fmpe | None = None
+    phones: str = "default"  # which of the language's phone sets
 
     @cached_property
     def fingerprint(self) -> str:

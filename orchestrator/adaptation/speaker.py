@@ -50,6 +50,26 @@ def estimate_speaker_transform(
     return transform
 
 
+class RunningTransform:
+    """An fMLLR transform that follows a speaker through a first pass."""
+
+    def __init__(self, model: GmmHmm) -> None:
+        self._mixtures, self._stats = model.mixtures, prior_stats(model.mixtures)
+        self._pauses = model.tree.non_speech(model.hmm_states)
+        dim = model.mixtures.means.shape[1]
+        self.transform = np.eye(dim, dim + 1, dtype=np.float32)
+
+    def apply(self, features: Array) -> Array:
+        return apply_fmllr(self.transform, features)
+
+    def learn(self, features: Array, states: Array) -> None:
+        """From an utterance's unadapted frames, and the tied state that each was decoded in."""
+        posteriors = self._mixtures.posteriors(self.apply(features), states)[0]
+        weights = np.isin(states, self._pauses, invert=True).astype(np.float32)
+        self._stats += fmllr_stats(self._mixtures, posteriors, features, weights)
+        self.transform = self._stats.maximise()
+
+
 def speech_classes(model: GmmHmm, mixtures: Mixtures) -> Array:
     """MLLR's regression tree over the Gaussians of speech. Pauses and noise are not adapted."""
     return regression_tree(

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from orchestrator.decoding.word_graph import Spellings
 from orchestrator.errors import CrosspassError
 from orchestrator.jobs.store import Store
 from orchestrator.pipeline.model import Model
@@ -17,6 +16,7 @@ from orchestrator.pipeline.recipe import Recipe, for_cases, for_language, merged
 from orchestrator.systems.base import LatticeSystem, System
 from orchestrator.systems.gmm import GmmSystem
 from orchestrator.systems.language_models import LanguageModels
+from orchestrator.systems.outside import OutsideSystem
 
 log = logging.getLogger(__name__)
 
@@ -47,13 +47,20 @@ def load_recogniser(
 ) -> Recogniser:
     """The passes of `config`, or else the model's own, with the systems that they name."""
     config = for_cases(for_language(config or (model.recipe if model else {}), lang), given.cases)
+    if model and "systems" not in config:
+        config["systems"] = model.recipe["systems"]
     recipe = Recipe.parse(_with_tuned(config, model) if model else config, lang)
     used = dict.fromkeys(name for spec in recipe.passes for name in systems_of(spec))
     kinds = {recipe.systems[name].get("kind") for name in used}
     if (given.text or given.hotwords) and kinds == {"whisper"}:
         log.warning("text= and hotwords= have no effect here, since Whisper runs alone")
+    if given.outside and "outside" not in kinds:
+        raise CrosspassError(
+            "outside=: the recipe has no system of kind outside. Use sri_gale, or stage=combine."
+        )
     systems = {name: _load(name, recipe.systems[name], model, lang, given, store) for name in used}
-    lms = LanguageModels(model.language) if model else None
+    adaptation = given.text, given.hotwords, given.encoding
+    lms = LanguageModels(model.language, model.topics, *adaptation) if model else None
     specs = []
     for spec in recipe.passes:
         trained = [s for name in systems_of(spec) if isinstance(s := systems[name], LatticeSystem)]
@@ -86,6 +93,8 @@ def _with_tuned(config: Mapping[str, Any], model: Model) -> dict[str, Any]:
 def _load(
     name: str, entry: Mapping[str, Any], model: Model | None, lang: str, given: Given, store: Store
 ) -> System | LatticeSystem:
+    if entry.get("kind") == "outside":
+        return OutsideSystem(given.outside, lang, given.encoding)
     if entry.get("kind") not in TRAINED_KINDS:
         from orchestrator.systems.pretrained import load_system
 
@@ -98,6 +107,4 @@ def _load(
             f"the recipe needs the system {name!r}, and the model has "
             f"{', '.join(model.systems)}. Leave out recipe= to use the model's own."
         )
-    lexicon = model.language.lexicon
-    spellings = Spellings.of(model.language.pruned.words, lexicon.pronunciations, lexicon.phones)
-    return GmmSystem(model.systems[name], model.language, spellings)
+    return GmmSystem(model.systems[name], model.language)

@@ -12,6 +12,7 @@ from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
 from orchestrator.formats.bundle import load_bundle, save_bundle
 from orchestrator.lexicon.language import Language
+from orchestrator.lm.topics import Topics
 from orchestrator.segmentation.speech_hmm import SpeechDetector
 
 FORMAT = 1
@@ -25,6 +26,7 @@ class Model:
     language: Language
     detector: SpeechDetector
     systems: dict[str, GmmHmm]
+    topics: Topics | None = None  # where a pass's language model follows the topic
 
 
 def save_model(folder: Path, model: Model) -> None:
@@ -33,6 +35,10 @@ def save_model(folder: Path, model: Model) -> None:
     save_bundle(folder / "language.npz", model.language)
     save_bundle(folder / "detector.npz", model.detector)
     save_bundle(folder / "systems.npz", model.systems)
+    for name, part in {"topics": model.topics}.items():
+        (folder / f"{name}.npz").unlink(missing_ok=True)
+        if part:
+            save_bundle(folder / f"{name}.npz", part)
     description = {
         "format": FORMAT,
         "lang": model.language.lang,
@@ -62,4 +68,9 @@ def load_model(folder: Path) -> Model:
         load_bundle(folder / "language.npz", Language),
         load_bundle(folder / "detector.npz", SpeechDetector),
         load_bundle(folder / "systems.npz", dict[str, GmmHmm]),
+        _optional(folder / "topics.npz", Topics),
     )
+
+
+def _optional(path: Path, kind: Any) -> Any:
+    return load_bundle(path, kind) if path.exists() else None

@@ -94,10 +94,12 @@ def _parse_pass(name: str, entry: Any, systems: Mapping[str, Any]) -> Pass:
         problem = "give each entry of by_focus a system, an lm or both"
     elif missing := set(systems_of(spec)) - systems.keys():
         problem = f"there is no system {min(missing)!r}. Use {', '.join(systems)}"
-    elif set(spec.adapt) - {"vtln"} and not spec.supervision:
+    elif set(spec.adapt) - {"vtln"} and not (spec.supervision or spec.incremental):
         problem = "it adapts, so give it a supervision: the name of an earlier pass"
     elif spec.weights and (len(spec.weights) != len(spec.combine) or min(spec.weights) < 0):
         problem = "give one weight, of 0 or more, for each combined pass"
+    elif min(spec.nbest, spec.channel) < 0:
+        problem = "nbest and channel cannot be negative"
     elif min(spec.lm_weight, spec.posterior_scale) <= 0:
         problem = "lm_weight and posterior_scale must be above 0"
     else:

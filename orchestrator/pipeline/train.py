@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,47 +12,107 @@ from orchestrator.formats.manifests import Recording, read_corpus
 from orchestrator.frontend.audio import Audio, load_audio
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Language, transcript_words
+from orchestrator.pipeline.captions import transcribe_captioned
 from orchestrator.pipeline.loading import Given, load_recogniser
 from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.recipe import Recipe, for_language
 from orchestrator.pipeline.tuning import DevSet, tune
+from orchestrator.records import Segment
+from orchestrator.segmentation.pseudo_speakers import cluster_segments
 from orchestrator.segmentation.speech_hmm import train_speech_detector
 from orchestrator.systems.base import Show
 from orchestrator.text.normalize import normalize
+from orchestrator.training.gmm_settings import GmmSettings
 from orchestrator.training.language import LanguageSettings, build_language
 from orchestrator.training.shards import Transcribed
-from orchestrator.training.systems import system_settings, train_systems
+from orchestrator.training.systems import Training, system_settings
+from orchestrator.training.topics import build_topics
 
 Corpus = Sequence[tuple[Recording, Audio]]
+
+_SEED = GmmSettings(scale=0.8, mixture_scale=0.6)  # transcribes the captioned shows
+
+
+@dataclass(frozen=True)
+class Corpora:
+    """Folders from `stage=prepare`."""
+
+    train: Sequence[Path]
+    dev: Path
+    weights: Sequence[float] = ()  # of each of `train`
+    captioned: Path | None = None
+    domain: Path | None = None
+    distant: Path | None = None
+
+    def __post_init__(self) -> None:
+        numbers = all(isinstance(weight, int | float) and weight > 0 for weight in self.weights)
+        if len(self.weights) not in (0, len(self.train)) or not numbers:
+            raise CrosspassError("weights=: give one number above 0 for each corpus of train=.")
 
 
 def train(
     config: Mapping[str, Any],
     lang: str,
-    train_folder: Path,
-    dev_folder: Path,
+    corpora: Corpora,
     texts: Sequence[Path],
     lm: LanguageSettings,
     store: Store,
-) -> Model:
-    """Train the systems of the recipe `config`, and tune its passes."""
-    config = for_language(config, lang)
-    settings = system_settings(Recipe.parse(config, lang).systems)
-    training, held_out = _read(train_folder), _read(dev_folder)
-    transcripts = [text for recording in training for text in recording.texts]
-    language = build_language(lang, transcripts, texts, lm, store)
-    corpus = _with_audio(training, store)
-    detector = train_speech_detector([(audio, r.segments) for r, audio in corpus], store)
-    transcribed = [_transcribed(recording, audio, language) for recording, audio in corpus]
-    systems = train_systems(settings, language, transcribed, store)
-    model = Model(config, {}, language, detector, systems)
+) -> tuple[Model, list[str]]:
+    """Train the systems of the recipe `config`, and tune its passes.
 
+    Beside the model comes a line for each training segment whose transcript is in doubt.
+    """
+    config = for_language(config, lang)
+    recipe = Recipe.parse(config, lang)
+    settings = system_settings(recipe.systems)
+    further = {"domain": corpora.domain, "distant": corpora.distant}
+    used = {getattr(own, "data", None) for own in settings.values()}
+    if idle := [key for key, folder in further.items() if folder and key not in used]:
+        raise CrosspassError(
+            f"{idle[0]}=: no system of the recipe adapts to it. Add one of kind adapted."
+        )
+    folders = [*corpora.train, corpora.dev, corpora.captioned, *further.values()]
+    read = {folder: _read(folder) for folder in folders if folder}
+    spoken = [f for f in (corpora.captioned, *corpora.train, corpora.domain) if f]
+    transcripts = [text for folder in spoken for r in read[folder] for text in r.texts]
+    language = build_language(lang, transcripts, texts, lm, store)
+
+    def transcribed(folder: Path, weight: float = 1.0) -> list[Transcribed]:
+        recordings = _with_audio(read[folder], store)
+        return [_transcribed(*each, language, weight, store) for each in recordings]
+
+    weighted = zip(corpora.train, corpora.weights or [1.0] * len(corpora.train), strict=True)
+    corpus = [each for folder, weight in weighted for each in transcribed(folder, weight)]
+    detector = train_speech_detector([(each.audio, each.segments) for each in corpus], store)
+    if corpora.captioned:
+        seed = Training(language, corpus, {}, store)
+        seed.run({"seed": _SEED})
+        captioned = _with_audio(read[corpora.captioned], store)
+        corpus += transcribe_captioned(captioned, seed.systems["seed"], detector, language, store)
+    targets = {key: transcribed(folder) for key, folder in further.items() if folder}
+    training = Training(language, corpus, targets, store)
+    training.run(settings)
+    training.learn_lexicons(variants=lm.learn_pronunciations, priors=lm.pronunciation_priors)
+    topics = build_topics(recipe.passes, language, transcripts, texts, lm.encoding, store)
+    model = Model(config, {}, training.language, detector, training.systems, topics)
+    doubts = _doubts(training)
+    del training  # its features are the largest thing in memory
+
+    held_out = _with_audio(read[corpora.dev], store)
     dev = DevSet(
-        [Show(r.name, audio, r.segments, lang) for r, audio in _with_audio(held_out, store)],
-        [normalize(text, lang) for recording in held_out for text in recording.texts],
+        [Show(r.name, audio, _with_speakers(r, audio, store), lang) for r, audio in held_out],
+        [normalize(text, lang) for recording, _ in held_out for text in recording.texts],
     )
-    recogniser = load_recogniser(model, None, lang, Given(), store)
-    return replace(model, tuned=tune(recogniser, config["passes"], dev, store))
+    recogniser = load_recogniser(model, None, lang, Given(encoding=lm.encoding), store)
+    return replace(model, tuned=tune(recogniser, config, dev, store)), doubts
+
+
+def _doubts(training: Training) -> list[str]:
+    *_, last = training.alignments.values()
+    return [
+        *(f"{place}: cannot be aligned, and was left out" for place in last.failed),
+        *(f"{place}: aligns badly" for place in last.doubtful),
+    ]
 
 
 def _read(folder: Path) -> list[Recording]:
@@ -68,7 +128,20 @@ def _with_audio(recordings: Sequence[Recording], store: Store) -> Corpus:
     )
 
 
-def _transcribed(recording: Recording, audio: Audio, language: Language) -> Transcribed:
+def _with_speakers(recording: Recording, audio: Audio, store: Store) -> tuple[Segment, ...]:
+    """Segments that name no speaker are clustered into pseudo-speakers of this recording."""
+    unnamed = [segment for segment in recording.segments if not segment.speaker]
+    clustered = iter(cluster_segments(audio, unnamed, store) if unnamed else ())
+    return tuple(
+        s if s.speaker else replace(s, speaker=f"{recording.name}/{next(clustered).speaker}")
+        for s in recording.segments
+    )
+
+
+def _transcribed(
+    recording: Recording, audio: Audio, language: Language, weight: float, store: Store
+) -> Transcribed:
     sentences, ids = transcript_words(language, recording.texts), language.pruned.ids
     words = tuple(tuple(ids[word] for word in sentence) for sentence in sentences)
-    return Transcribed(recording.name, audio, recording.segments, words)
+    segments = _with_speakers(recording, audio, store)
+    return Transcribed(recording.name, audio, segments, words, float(weight))

@@ -6,7 +6,7 @@ The references are only compared with finished lattices and networks; no search 
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,7 +22,7 @@ from orchestrator.pipeline.passes import Recogniser, log_odds
 from orchestrator.pipeline.recipe import FINAL
 from orchestrator.records import Array
 from orchestrator.scoring.align import align, count_errors
-from orchestrator.systems.base import Hypothesis, Pass, Show
+from orchestrator.systems.base import Hypothesis, LatticeSystem, Pass, Show
 from orchestrator.systems.language_models import Lm
 from orchestrator.systems.lattices import lattice_hypotheses
 from orchestrator.text.tokens import is_spoken, split_tokens
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 Tokens = Sequence[str]
 
-_LM_WEIGHTS = (8.0, 9.0, 10.0, 11.0, 12.5, 14.0, 15.5, 17.0, 19.0, 21.0, 24.0)
+_LM_WEIGHTS = (8.0, 9.0, 10.0, 11.0, 12.5, 14.0, 15.5, 17.0, 19.0, 21.0, 24.0, 27.0, 31.0, 36.0)
 _WORD_PENALTIES = (-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5)
 _WEIGHT_FACTORS = (0.5, 0.7, 0.85, 1.0, 1.2, 1.4, 2.0)
 
@@ -43,21 +43,36 @@ class DevSet:
 
 
 def tune(
-    recogniser: Recogniser, given: Mapping[str, Any], dev: DevSet, store: Store
+    recogniser: Recogniser, config: Mapping[str, Any], dev: DevSet, store: Store
 ) -> dict[str, Any]:
-    """What to lay under the recipe. `given` has each pass's settings as written, which are kept."""
+    """What to lay under the recipe `config`, whose own settings are kept."""
+    specs = recogniser.recipe.passes
+    given = {
+        s.name: {k for k, v in config["passes"][s.name].items() if v is not None} for s in specs
+    }
+    if config.get("calibration") and all(_tuned_keys(s) <= given[s.name] for s in specs):
+        return {}
     done: dict[str, list[Hypothesis]] = {}
     chosen: dict[str, dict[str, Any]] = {}
-    for spec in recogniser.recipe.passes:
-        fixed = {key: value for key, value in given[spec.name].items() if value is not None}
+    for spec in specs:
+        fixed = given[spec.name]
         if spec.combine:
             members = [done[name] for name in spec.combine]
             weights = spec.weights or _combination_weights(members, dev.references)
             chosen[spec.name] = {"weights": list(weights)}
             groups = zip(*members, strict=True)
             done[spec.name] = [Hypothesis(combine([h.network for h in g], weights)) for g in groups]
+        elif spec.system and not isinstance(recogniser.systems[spec.system], LatticeSystem):
+            chosen[spec.name] = {}
+            done[spec.name] = [
+                hypothesis
+                for show, earlier in _shows(dev, done)
+                for hypothesis in recogniser.run_pass(spec, show, earlier, store)
+            ]
         else:
-            lattices, lms = _lattices(recogniser, spec, dev, done, store)
+            found = [recogniser.lattices(spec, *show, store) for show in _shows(dev, done)]
+            lattices = [lattice for own, _ in found for lattice in own]
+            lms = [lm for _, own in found for lm in own]
             grid = (
                 (spec.lm_weight,) if "lm_weight" in fixed else _LM_WEIGHTS,
                 (spec.word_penalty,) if "word_penalty" in fixed else _WORD_PENALTIES,
@@ -74,22 +89,18 @@ def tune(
     return {"passes": chosen, "calibration": _calibration(done[FINAL], dev.references)}
 
 
-def _lattices(
-    recogniser: Recogniser,
-    spec: Pass,
-    dev: DevSet,
-    done: Mapping[str, list[Hypothesis]],
-    store: Store,
-) -> tuple[list[Lattice], list[Lm]]:
-    lattices: list[Lattice] = []
-    lms: list[Lm] = []
+def _tuned_keys(spec: Pass) -> set[str]:
+    return {"weights"} if spec.combine else {"lm_weight", "word_penalty"}
+
+
+def _shows(
+    dev: DevSet, done: Mapping[str, list[Hypothesis]]
+) -> Iterator[tuple[Show, dict[str, list[Hypothesis]]]]:
+    """Each show, with its part of the passes that are done."""
+    first = 0
     for show in dev.shows:
-        span = slice(len(lattices), len(lattices) + len(show.segments))
-        earlier = {name: found[span] for name, found in done.items()}
-        own, models = recogniser.lattices(spec, show, earlier, store)
-        lattices += own
-        lms += models
-    return lattices, lms
+        span = slice(first, first := first + len(show.segments))
+        yield show, {name: found[span] for name, found in done.items()}
 
 
 def _errors(references: Sequence[Tokens], hypotheses: Sequence[Tokens]) -> int:
@@ -117,8 +128,10 @@ def _best_scales(
     penalties: Sequence[float],
     workers: Workers,
 ) -> tuple[float, float]:
+    middle = weights[len(weights) // 2]
+
     def errors_of(index: int) -> Array:
-        lattice = rescore(lattices[index], lms[index], weights[len(weights) // 2])
+        lattice = rescore(lattices[index], lms[index], middle)
         known: dict[str, int] = {}
 
         def errors(weight: float, penalty: float) -> int:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
+from orchestrator.formats.atomic import write_text
 from orchestrator.pipeline.model import save_model
-from orchestrator.pipeline.train import train
+from orchestrator.pipeline.train import Corpora, train
 from orchestrator.stages.common import as_paths, open_store, plain
 from orchestrator.training.language import LanguageSettings
 
@@ -18,14 +19,18 @@ log = logging.getLogger(__name__)
 def run(config: DictConfig) -> None:
     out = Path(config.out)
     out.mkdir(parents=True, exist_ok=True)  # fails now, not after the training
-    model = train(
+    further = {key: Path(config[key]) for key in ("captioned", "domain", "distant") if config[key]}
+    weights = plain(config.weights)
+    model, doubts = train(
         plain(config.recipe),
         config.lang,
-        Path(config.train),
-        Path(config.dev),
+        Corpora(as_paths(config.train), Path(config.dev), weights, **further),
         as_paths(config.text),
         LanguageSettings(**plain(config.lm)),
         open_store(config),
     )
     save_model(out, model)
+    write_text(listed := out / "doubtful_segments.txt", "".join(f"{line}\n" for line in doubts))
+    if doubts:
+        log.warning("%d training segments fit their words badly: see %s", len(doubts), listed)
     log.info("The model is in %s", out)

@@ -42,6 +42,7 @@ class Pass:
     system: str | None = None
     adapt: tuple[str, ...] = ()
     supervision: str | None = None  # the pass whose output this one adapts on
+    incremental: bool = False  # adapt on its own output instead, utterance by utterance
     channel: int = 0  # 1 hears the best single microphone, 2 the next; 0 hears their sum
     rescore: str | None = None  # the pass whose lattices are rescored
     lm: str = "pruned"
@@ -50,6 +51,7 @@ class Pass:
     lm_weight: float = 1.0
     word_penalty: float = 0.0  # in natural-log units of the LM
     posterior_scale: float = 1.0  # sharpens (above 1) or flattens the lattice's posteriors
+    nbest: int = 0  # make the network from so many best sentences, not from the whole lattice
     # For a focus condition, the `system` and `lm` that its segments take instead.
     by_focus: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)  # settings of this kind of system

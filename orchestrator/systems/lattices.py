@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from orchestrator.decoding.confusion import ConfusionNetwork, from_lattice
 from orchestrator.decoding.lattice import Lattice
+from orchestrator.decoding.nbest import nbest_network
 from orchestrator.decoding.rescoring import rescore
 from orchestrator.jobs.store import Store
 from orchestrator.systems.base import Hypothesis, Pass
@@ -19,14 +20,21 @@ def lattice_hypotheses(
     scales = spec.lm_weight, spec.word_penalty, spec.posterior_scale
 
     def hypothesis(index: int) -> Hypothesis:
-        network = store.run(_rescored_network, lattices[index], lms[index], *scales)
+        network = store.run(_rescored_network, lattices[index], lms[index], spec.nbest, *scales)
         return Hypothesis(network, lattices[index])
 
     return store.workers.map(hypothesis, range(len(lattices)))
 
 
 def _rescored_network(
-    lattice: Lattice, lm: Lm, lm_weight: float, word_penalty: float, posterior_scale: float
+    lattice: Lattice,
+    lm: Lm,
+    nbest: int,
+    lm_weight: float,
+    word_penalty: float,
+    posterior_scale: float,
 ) -> ConfusionNetwork:
     rescored = rescore(lattice, lm, lm_weight, word_penalty)
+    if nbest:
+        return nbest_network(rescored, nbest, lm_weight, word_penalty, posterior_scale)
     return from_lattice(rescored, lm_weight, word_penalty, posterior_scale)

@@ -3,50 +3,73 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from orchestrator.acoustic.gmm_hmm import GmmHmm, Speech
-from orchestrator.acoustic.tree import STATE
+from orchestrator.acoustic.tree import STATE, Tree
 from orchestrator.decoding.graph import Graph
 from orchestrator.decoding.hmm_graph import Topology, expand_phones
 from orchestrator.decoding.phone_lattice import phone_lattice
 from orchestrator.decoding.search import Beams, search_widening
 from orchestrator.decoding.word_graph import Spellings
 from orchestrator.jobs.store import Store
-from orchestrator.lexicon.language import Language
+from orchestrator.lexicon.lexicon import Lexicon
 from orchestrator.lm.kneser_ney import estimate
 from orchestrator.records import Array
 from orchestrator.training.objectives import Competitors, phone_accuracy, reference_phones
 from orchestrator.training.trainer import Part
 
-_BEAMS = Beams(beam=10.0, max_active=1500, lattice_beam=7.0)
+BEAMS = Beams(beam=10.0, max_active=1500, lattice_beam=7.0)
+_SHARPER = 1.6  # the search's acoustic scale, over the objective's
 _ARCS_PER_FRAME = 1.5
 
 
 def denominator_lattices(
-    parts: Sequence[Part], model: GmmHmm, language: Language, store: Store
+    parts: Sequence[Part],
+    model: GmmHmm,
+    lexicon: Lexicon,
+    words: Sequence[str],
+    acoustic_scale: float,
+    store: Store,
 ) -> list[list[Competitors]]:
     """For each part, those of its aligned utterances, under a unigram of the transcripts."""
-    words, lexicon = language.pruned.words, language.lexicon
-    lm = estimate([[words[w] for w in ids] for part in parts for ids in part.shard.words], 1)
-    phones = Spellings.of(lm.words, lexicon.pronunciations, lexicon.phones).language_graph(lm)
-    graph = expand_phones(phones, model.tree, Topology.left_to_right(model.hmm_states))
+    beams = replace(BEAMS, acoustic_scale=_SHARPER * acoustic_scale)
+    sentences = [[words[w] for w in ids] for part in parts for ids in part.shard.words]
+    graph = unigram_graph(sentences, lexicon, model.tree, model.hmm_states)
 
     def lattices(part: Part) -> list[Competitors]:
         speech = Speech(part.features, part.shard.speech.bounds)
-        return store.run(_search_shard, graph, model, speech, part.events)
+        return store.run(_search_shard, graph, model, speech, part.events, beams)
 
     return store.workers.map(lattices, parts, "denominator lattices")
 
 
-def _search_shard(graph: Graph, model: GmmHmm, speech: Speech, events: Array) -> list[Competitors]:
+def unigram_graph(
+    sentences: Sequence[Sequence[str]], lexicon: Lexicon, tree: Tree, hmm_states: int
+) -> Graph:
+    lm = estimate(sentences, 1)
+    phones = Spellings.of(lm.words, lexicon.pronunciations, lexicon.phones).language_graph(lm)
+    return expand_phones(phones, tree, Topology.left_to_right(hmm_states))
+
+
+def competitors(
+    graph: Graph, scores: Array, events: Array, hmm_states: int, begin: int, beams: Beams = BEAMS
+) -> Competitors | None:
+    """The lattice of an aligned utterance that begins at the frame `begin` of its shard."""
+    trellis = search_widening(graph, scores, beams)
+    if not trellis.complete:
+        return None
+    most = int(_ARCS_PER_FRAME * len(scores))
+    lattice = phone_lattice(trellis, graph, hmm_states, beams.lattice_beam, most)
+    return Competitors(lattice, phone_accuracy(lattice, *reference_phones(events)), begin)
+
+
+def _search_shard(
+    graph: Graph, model: GmmHmm, speech: Speech, events: Array, beams: Beams
+) -> list[Competitors]:
     found = []
     for begin, features in zip(speech.bounds.tolist(), speech.utterances(), strict=False):
-        if not len(features) or events[begin, STATE] < 0:
-            continue
-        trellis = search_widening(graph, model.mixtures.score(features), _BEAMS)
-        if trellis.complete:
-            most = int(_ARCS_PER_FRAME * len(features))
-            lattice = phone_lattice(trellis, graph, model.hmm_states, _BEAMS.lattice_beam, most)
-            reference = reference_phones(events[begin : begin + len(features)])
-            found.append(Competitors(lattice, phone_accuracy(lattice, *reference), begin))
-    return found
+        if len(features) and events[begin, STATE] >= 0:
+            scores, own = model.mixtures.score(features), events[begin : begin + len(features)]
+            found.append(competitors(graph, scores, own, model.hmm_states, begin, beams))
+    return [each for each in found if each]

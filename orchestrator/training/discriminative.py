@@ -22,7 +22,7 @@ from orchestrator.records import Array
 from orchestrator.training import differentials
 from orchestrator.training.denominators import denominator_lattices
 from orchestrator.training.differentials import Criterion
-from orchestrator.training.gmm import Alignments, Phonetics, new_trainer
+from orchestrator.training.gmm import Alignments, Phonetics, resume
 from orchestrator.training.objectives import Competitors, reference_phones
 from orchestrator.training.shards import Shard
 from orchestrator.training.trainer import Part, Trainer
@@ -43,15 +43,16 @@ class DiscriminativeSettings:
     objective: str = "mpe"
     boost: float = 0.0
     fmpe_iterations: int = 3
-    fmpe_step: float = (
-        0.15  # the part of the way to a perfect objective that the first step aims at
-    )
+    fmpe_step: float = 0.2  # the part of the way to a perfect objective that the first step aims at
     iterations: int = 4
-    smoothing: float = 50.0  # frames of I-smoothing
+    smoothing: float = 30.0  # frames of I-smoothing
+    lm_weight: float = 24.0  # divides the acoustic scores of the lattices
 
     def __post_init__(self) -> None:
         if self.objective not in ("mpe", "mmi"):
             raise CrosspassError(f"objective={self.objective} is unknown. Use mpe or mmi.")
+        if self.lm_weight <= 0 or min(self.fmpe_iterations, self.iterations, self.smoothing) < 0:
+            raise CrosspassError("lm_weight must be above 0, and no count below. Raise them.")
 
 
 class _Lattices:
@@ -99,18 +100,15 @@ def train_discriminative(
     store: Store,
 ) -> GmmHmm:
     """`model` with discriminative mixtures added. Its own stay, for estimating fMLLR."""
-    trainer = new_trainer(
-        shards, Phonetics.of(language.lexicon, language.pruned.words), store.workers, alignments
-    )
-    trainer.use_front_end(model.front_end)
-    trainer.mixtures = model.mixtures
-    for _ in range(3 if model.unadapted is not None else 0):
-        trainer.fmllr()
-    found = denominator_lattices(trainer.parts, model, language, store)
-    fmpe = None
+    if not settings.fmpe_iterations + settings.iterations:
+        return model
+    lexicon, words = language.lexicon_of(model.phones), language.pruned.words
+    trainer = resume(shards, model, alignments, Phonetics.of(lexicon, words), store.workers)
+    scale, fmpe = 1 / settings.lm_weight, None
+    found = denominator_lattices(trainer.parts, model, lexicon, words, scale, store)
     if settings.fmpe_iterations:
-        fmpe = _train_fmpe(_Lattices(trainer, found, Criterion("mpe")), settings)
-    lattices = _Lattices(trainer, found, Criterion(settings.objective, settings.boost))
+        fmpe = _train_fmpe(_Lattices(trainer, found, Criterion("mpe", 0.0, scale)), settings)
+    lattices = _Lattices(trainer, found, Criterion(settings.objective, settings.boost, scale))
     with progress(settings.objective.upper(), settings.iterations) as advance:
         for iteration in range(settings.iterations):
             stats = lattices.statistics(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,14 +12,15 @@ from orchestrator.acoustic.gmm_hmm import FrontEnd, GmmHmm
 from orchestrator.acoustic.tree import Tree
 from orchestrator.decoding.hmm_graph import Topology
 from orchestrator.decoding.word_graph import Spellings
-from orchestrator.errors import CrosspassError
 from orchestrator.frontend.features import FeatureSettings
 from orchestrator.frontend.transforms import delta_projection
 from orchestrator.jobs.store import Store
 from orchestrator.jobs.workers import Workers, progress
 from orchestrator.lexicon.lexicon import Lexicon
 from orchestrator.records import Array
+from orchestrator.training.gmm_settings import GmmSettings
 from orchestrator.training.shards import Shard
+from orchestrator.training.tandem import train_tandem
 from orchestrator.training.trainer import Trainer
 from orchestrator.training.tying import monophone_tree
 
@@ -30,33 +30,6 @@ HMM_STATES = 3
 _DELTA_CONTEXT = 4
 _FLAT_START_FRAMES = 400_000
 _FLAT_START_ROUNDS = 16
-
-
-@dataclass(frozen=True)
-class GmmSettings:
-    """A recipe's system of `kind: gmm`. A size of 0 follows the amount of data."""
-
-    features: str = "mfcc"
-    context: int = 4  # frames spliced on each side
-    dim: int = 40
-    states: int = 0
-    gaussians: int = 0
-    scale: float = 1.0  # of the sizes that follow the data
-    sat: bool = True  # train on each speaker's fMLLR-transformed frames
-    vtln: bool = False
-    variance: bool = False  # normalise each speaker's variance too
-    alignments: str | None = None  # the system to start from, in place of a flat start
-
-    def __post_init__(self) -> None:
-        if min(self.context, self.states, self.gaussians) < 0 or min(self.dim, self.scale) <= 0:
-            raise CrosspassError(
-                "a system's sizes cannot be negative, nor dim or scale 0. Raise them."
-            )
-
-    def sizes(self, frames: int) -> tuple[int, int]:
-        """Tied states and Gaussians."""
-        states, gaussians = self.scale * 1.7 * math.sqrt(frames), self.scale * frames**0.7
-        return self.states or round(states), self.gaussians or round(gaussians)
 
 
 @dataclass(frozen=True)
@@ -83,6 +56,7 @@ class Alignments:
     events: list[Array]
     tree: Tree
     failed: list[str]  # the places of the utterances that have none
+    doubtful: tuple[str, ...] = ()  # and of those that fit far worse than their speaker's others
 
 
 def new_trainer(
@@ -96,9 +70,30 @@ def new_trainer(
     return trainer
 
 
+def resume(
+    shards: Sequence[Shard],
+    model: GmmHmm,
+    alignments: Alignments | None,
+    phonetics: Phonetics,
+    workers: Workers,
+) -> Trainer:
+    """A trainer that goes on from `model`. Speech that it was not trained on is aligned first."""
+    trainer = new_trainer(shards, phonetics, workers, alignments)
+    trainer.use_tree(model.tree)
+    trainer.use_front_end(model.front_end)
+    if alignments is None:
+        trainer.mixtures = model.unadapted or model.mixtures
+        trainer.align(label="aligning")
+    trainer.mixtures = model.mixtures
+    for _ in range(3 if model.unadapted else 0):
+        trainer.fmllr()
+    return trainer
+
+
 def _alignments(trainer: Trainer, label: str) -> Alignments:
     failed = trainer.align(label=label)
-    return Alignments([part.events for part in trainer.parts], trainer.tree, failed)
+    events = [part.events for part in trainer.parts]
+    return Alignments(events, trainer.tree, failed, trainer.doubtful())
 
 
 def _deltas(features: FeatureSettings) -> FrontEnd:
@@ -144,7 +139,7 @@ def first_triphones(
     trainer = new_trainer(shards, phonetics, workers, start)
     trainer.use_front_end(_deltas(features))
     states, gaussians = GmmSettings().sizes(trainer.frames // 4)
-    trainer.tie_states(states, phonetics.phones, phonetics.classes)
+    trainer.tie_states([states], phonetics.phones, phonetics.classes)
     for step, size in enumerate(_growth(trainer, gaussians // 2, 6)):
         if step == 3:
             trainer.align(label="aligning with triphones")
@@ -175,7 +170,9 @@ def full_system(
             advance()
         trainer.reestimate()
         trainer.align()
-        trainer.tie_states(states, phonetics.phones, phonetics.classes)
+        sizes = sorted({states, states * settings.weight_sets})
+        context = settings.width, settings.cross_word
+        finest = trainer.tie_states(sizes, phonetics.phones, phonetics.classes, *context)
         for step, size in enumerate(_growth(trainer, gaussians, 14) + [0] * 4):
             trainer.reestimate(size)
             if step in (3, 9) and settings.sat:
@@ -183,12 +180,25 @@ def full_system(
             elif step in (6, 13):
                 alignments = _alignments(trainer, "")
             advance()
-    model = GmmHmm(trainer.front_end, HMM_STATES, trainer.tree, trainer.mixtures)
+    if settings.weight_sets > 1:
+        trainer.share_gaussians(finest)
+        for _ in range(2):
+            trainer.reestimate()
+            alignments = _alignments(trainer, "")
+        trainer.reestimate()
+    model = GmmHmm(
+        trainer.front_end, HMM_STATES, trainer.tree, trainer.mixtures, phones=settings.phones
+    )
     if settings.sat:
         trainer.unadapt()
         trainer.reestimate()
         model = replace(model, unadapted=trainer.mixtures)
     return model, alignments
+
+
+def with_tandem(shards: Sequence[Shard], front_end: FrontEnd, workers: Workers) -> list[Shard]:
+    """The shards with the outputs of the front end's network, if it has one."""
+    return workers.map(lambda s: replace(s, speech=front_end.append_tandem(s.speech)), shards)
 
 
 def train_gmm(
@@ -198,10 +208,15 @@ def train_gmm(
     phonetics: Phonetics,
     start: Alignments | None,
     store: Store,
-) -> tuple[GmmHmm, Alignments]:
-    """A maximum-likelihood system. Each stage is a stored job."""
+) -> tuple[GmmHmm, Alignments, Sequence[Shard]]:
+    """A maximum-likelihood system, and the shards as it hears them. Each stage is a stored job."""
     workers, features = store.workers, front_end.settings
     if start is None:
         start = store.run(flat_start, shards, features, phonetics, workers)
         start = store.run(first_triphones, shards, features, phonetics, start, workers)
-    return store.run(full_system, shards, front_end, settings, phonetics, start, workers)
+    if settings.tandem:
+        speech = [shard.speech for shard in shards]
+        tandem = store.run(train_tandem, speech, start.events, start.tree, settings.tandem, workers)
+        front_end = replace(front_end, tandem=tandem)
+        shards = with_tandem(shards, front_end, workers)
+    return *store.run(full_system, shards, front_end, settings, phonetics, start, workers), shards

@@ -31,6 +31,7 @@ class Transcribed:
     audio: Audio
     segments: tuple[Segment, ...]
     words: tuple[tuple[int, ...], ...]
+    weight: float = 1.0  # of its corpus
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Shard:
     speakers: Array  # (speakers + 1,) bounds in frames
     words: tuple[tuple[int, ...], ...]  # of each utterance
     places: tuple[str, ...]  # of each utterance, for messages
+    weights: tuple[float, ...] = ()  # of each utterance
 
     @cached_property
     def fingerprint(self) -> str:
@@ -70,13 +72,30 @@ def speaker_spans(corpus: Sequence[Transcribed]) -> list[list[Span]]:
     ]
 
 
+def _deals(corpus: Sequence[Transcribed]) -> list[list[list[tuple[int, int]]]]:
+    """Each shard's speakers. Dealing them out makes every shard a sample of the whole corpus."""
+    speakers = _speakers(corpus)
+    seconds = sum(segment.duration for recording in corpus for segment in recording.segments)
+    count = min(len(speakers), 2 * (1 + int(seconds // (2 * _SHARD_SECONDS))))
+    return [speakers[index::count] for index in range(count)]
+
+
+def by_segment(
+    corpus: Sequence[Transcribed], shards: Sequence[Shard], rows: Sequence[Array]
+) -> list[list[Array]]:
+    """Arrays with a row for each frame of a shard, sorted back by recording and segment."""
+    found: dict[tuple[int, int], Array] = {}
+    for deal, shard, own in zip(_deals(corpus), shards, rows, strict=True):
+        members = [member for group in deal for member in group]
+        found.update(zip(members, np.split(own, shard.speech.bounds[1:-1]), strict=True))
+    return [[found[r, s] for s in range(len(each.segments))] for r, each in enumerate(corpus)]
+
+
 def make_shards(
     corpus: Sequence[Transcribed], front_ends: Sequence[FrontEnd], store: Store
 ) -> list[list[Shard]]:
     """The shards of each front end. All hold the same utterances in the same order."""
-    speakers = _speakers(corpus)
-    seconds = sum(segment.duration for recording in corpus for segment in recording.segments)
-    count = min(len(speakers), 2 * (1 + int(seconds // (2 * _SHARD_SECONDS))))
+    deals = _deals(corpus)
     # Front ends that warp alike, or not at all, share one analysis of the audio.
     sharing = defaultdict(list)
     for number, front_end in enumerate(front_ends):
@@ -86,8 +105,6 @@ def make_shards(
         features = _extract(corpus, [front_ends[number] for number in numbers], store)
         for place, number in enumerate(numbers):
             own = [[segment[place] for segment in recording] for recording in features]
-            # Dealing the speakers out makes every shard a sample of the whole corpus.
-            deals = (speakers[index::count] for index in range(count))
             shards[number] = [_shard(corpus, own, front_ends[number], deal) for deal in deals]
     return [shards[number] for number in range(len(front_ends))]
 
@@ -127,4 +144,5 @@ def _shard(
         np.cumsum([0, *(len(voice.features) for voice in voices)]),
         tuple(corpus[r].words[s] for r, s in members),
         tuple(f"{corpus[r].name} at {corpus[r].segments[s].start:.2f} s" for r, s in members),
+        tuple(corpus[r].weight for r, _ in members),
     )

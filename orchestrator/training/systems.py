@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,81 +14,137 @@ from orchestrator.errors import CrosspassError
 from orchestrator.frontend.features import FeatureSettings
 from orchestrator.frontend.vtln import train_voice_model
 from orchestrator.jobs.store import Store
+from orchestrator.jobs.workers import Workers
 from orchestrator.lexicon.language import Language
+from orchestrator.lexicon.lexicon import Lexicon
 from orchestrator.settings import build
+from orchestrator.training.adapted import AdaptedSettings, adapt_system
 from orchestrator.training.discriminative import DiscriminativeSettings, train_discriminative
-from orchestrator.training.gmm import Alignments, GmmSettings, Phonetics, train_gmm
-from orchestrator.training.shards import Transcribed, make_shards, speaker_spans
+from orchestrator.training.gmm import Alignments, Phonetics, resume, train_gmm
+from orchestrator.training.gmm_settings import GmmSettings
+from orchestrator.training.pronunciations import learn_pronunciations
+from orchestrator.training.shards import Shard, Transcribed, make_shards, speaker_spans
 
 log = logging.getLogger(__name__)
 
-Settings = GmmSettings | DiscriminativeSettings
+Settings = GmmSettings | DiscriminativeSettings | AdaptedSettings
+
+# For each kind of system: its settings, and the kinds that each of its references may name.
+KINDS: dict[str, tuple[type[Settings], dict[str, tuple[str, ...]]]] = {
+    "gmm": (GmmSettings, {"alignments": ("gmm",)}),
+    "discriminative": (DiscriminativeSettings, {"start": ("gmm",)}),
+    "adapted": (AdaptedSettings, {"start": ("gmm", "adapted")}),
+}
 
 
 def system_settings(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Settings]:
-    """Check a recipe's `systems`."""
+    """Check a recipe's `systems`, and return those that are trained."""
     settings: dict[str, Settings] = {}
     for name, entry in entries.items():
+        if entry.get("kind") not in KINDS:
+            continue
+        kind, references = KINDS[entry["kind"]]
         values = {key: value for key, value in entry.items() if key != "kind"}
-        earlier = [other for other, own in settings.items() if isinstance(own, GmmSettings)]
-        if entry.get("kind") == "gmm":
-            settings[name] = gmm = build(GmmSettings, values, f"system {name}")
-            key, fits = "alignments", gmm.alignments in (None, *earlier)
-        elif entry.get("kind") == "discriminative":
-            settings[name] = own = build(DiscriminativeSettings, values, f"system {name}")
-            key, fits = "start", own.start in earlier
-        else:
-            raise CrosspassError(
-                f"system {name}: only the kinds gmm and discriminative are trained. "
-                "Use recipe=baseline, or go straight to stage=transcribe."
-            )
-        if not fits:
-            raise CrosspassError(f"system {name}: {key} must name a gmm system listed before it.")
+        own = build(kind, values, f"system {name}")
+        for key, kinds in references.items():
+            other = getattr(own, key)
+            if other is not None and (other not in settings or entries[other]["kind"] not in kinds):
+                raise CrosspassError(
+                    f"system {name}: {key} must name a {' or '.join(kinds)} system listed earlier."
+                )
+        source = settings.get(own.alignments or "") if isinstance(own, GmmSettings) else None
+        if isinstance(source, GmmSettings) and source.phones != values.get("phones", "default"):
+            raise CrosspassError(f"system {name}: its alignments have other phones. Remove them.")
+        settings[name] = own
+    if not settings:
+        raise CrosspassError(
+            "the recipe has no system to train. Use recipe=baseline, or go on to stage=transcribe."
+        )
     return settings
 
 
-def train_systems(
-    settings: Mapping[str, Settings],
+@dataclass
+class Training:
+    """The systems trained so far on one corpus, with what later ones start from."""
+
+    language: Language
+    corpus: Sequence[Transcribed]
+    further: Mapping[str, Sequence[Transcribed]]  # what systems of `kind: adapted` move towards
+    store: Store
+    systems: dict[str, GmmHmm] = field(default_factory=dict)
+    alignments: dict[str, Alignments] = field(default_factory=dict)
+    shards: dict[str, Sequence[Shard]] = field(default_factory=dict)
+
+    def run(self, settings: Mapping[str, Settings]) -> None:
+        gmms = {name: own for name, own in settings.items() if isinstance(own, GmmSettings)}
+        phonetics = {own.phones: self.phonetics(own.phones) for own in gmms.values()}
+        front_ends = {name: self._front_end(own) for name, own in gmms.items()}
+        shards = make_shards(self.corpus, list(front_ends.values()), self.store)
+        self.shards.update(zip(gmms, shards, strict=True))
+        for name, own in settings.items():
+            if isinstance(own, GmmSettings):
+                start = self.alignments.get(own.alignments or "")
+                inputs = self.shards[name], front_ends[name], own, phonetics[own.phones], start
+                model, self.alignments[name], self.shards[name] = train_gmm(*inputs, self.store)
+                mixtures = model.mixtures
+                log.info(
+                    "%s: %d states, %d Gaussians", name, mixtures.states, len(mixtures.weights)
+                )
+            elif isinstance(own, AdaptedSettings):
+                model = self._adapted(own)
+            else:
+                base = self.shards[own.start], self.systems[own.start], self.alignments[own.start]
+                model = self.store.run(train_discriminative, *base, own, self.language, self.store)
+            self.systems[name] = model
+
+    def learn_lexicons(self, *, variants: bool, priors: bool) -> None:
+        """Fit each phone set's pronunciations to the speech, by its last gmm system."""
+        if not variants and not priors:
+            return
+        language = self.language
+        for phones, name in {self.systems[name].phones: name for name in self.alignments}.items():
+            base = self.shards[name], self.systems[name], self.alignments[name]
+            lexicon = self.store.run(_learn, *base, language, variants, priors, self.store.workers)
+            if phones == "default":
+                self.language = replace(self.language, lexicon=lexicon)
+            else:
+                sets = self.language.phone_sets | {phones: lexicon}
+                self.language = replace(self.language, phone_sets=sets)
+
+    def phonetics(self, phones: str) -> Phonetics:
+        return Phonetics.of(self.language.lexicon_of(phones), self.language.pruned.words)
+
+    def _adapted(self, settings: AdaptedSettings) -> GmmHmm:
+        """Without its corpus, the system is the one that it starts from."""
+        model, store = self.systems[settings.start], self.store
+        if not (corpus := self.further.get(settings.data)):
+            return model
+        (shards,) = make_shards(corpus, [model.front_end], store)
+        phonetics = self.phonetics(model.phones)
+        return store.run(adapt_system, shards, model, settings, phonetics, store.workers)
+
+    def _front_end(self, own: GmmSettings) -> FrontEnd:
+        """All of it but the projection and the tandem network."""
+        features, voice = FeatureSettings(own.features, pitch=self.language.lang == "zh"), None
+        if own.vtln:
+            spans = speaker_spans(self.corpus)
+            voice = self.store.run(train_voice_model, spans, own.features, self.store.workers)
+        by_utterance = own.normalise == "utterance"
+        return FrontEnd(features, own.context, np.empty(0), own.variance, voice, by_utterance)
+
+
+def _learn(
+    shards: Sequence[Shard],
+    model: GmmHmm,
+    alignments: Alignments,
     language: Language,
-    corpus: Sequence[Transcribed],
-    store: Store,
-) -> dict[str, GmmHmm]:
-    front_ends = {
-        name: _front_end(own, language.lang, corpus, store)
-        for name, own in settings.items()
-        if isinstance(own, GmmSettings)
-    }
-    shards = dict(
-        zip(front_ends, make_shards(corpus, list(front_ends.values()), store), strict=True)
+    variants: bool,
+    priors: bool,
+    workers: Workers,
+) -> Lexicon:
+    lexicon, words = language.lexicon_of(model.phones), language.pruned.words
+    plain = replace(model, mixtures=model.unadapted or model.mixtures, unadapted=None)
+    trainer = resume(shards, plain, alignments, Phonetics.of(lexicon, words), workers)
+    return learn_pronunciations(
+        lexicon, words, language.lang, trainer, variants=variants, priors=priors
     )
-    phonetics = Phonetics.of(language.lexicon, language.pruned.words)
-    systems: dict[str, GmmHmm] = {}
-    alignments: dict[str | None, Alignments] = {}
-    for name, own in settings.items():
-        if isinstance(own, DiscriminativeSettings):
-            start = shards[own.start], systems[own.start], alignments[own.start]
-            systems[name] = store.run(train_discriminative, *start, own, language, store)
-            continue
-        systems[name], alignments[name] = train_gmm(
-            shards[name], front_ends[name], own, phonetics, alignments.get(own.alignments), store
-        )
-        mixtures, failed = systems[name].mixtures, alignments[name].failed
-        log.info("%s: %d states, %d Gaussians", name, mixtures.states, len(mixtures.weights))
-        if failed:
-            log.warning(
-                "%s: %d segments do not align with their transcripts and were left out, such as %s",
-                name,
-                len(failed),
-                "; ".join(failed[:5]),
-            )
-    return systems
-
-
-def _front_end(
-    own: GmmSettings, lang: str, corpus: Sequence[Transcribed], store: Store
-) -> FrontEnd:
-    """All of it but the projection."""
-    features, voice = FeatureSettings(own.features, pitch=lang == "zh"), None
-    if own.vtln:
-        voice = store.run(train_voice_model, speaker_spans(corpus), own.features, store.workers)
-    return FrontEnd(features, own.context, np.empty(0), own.variance, voice)

@@ -10,11 +10,12 @@ from functools import reduce
 from typing import TypeVar
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from orchestrator.acoustic import estimation
 from orchestrator.acoustic.gmm_hmm import FrontEnd
 from orchestrator.acoustic.mixtures import Mixtures, expand
-from orchestrator.acoustic.tree import CENTRE, KEYS, NOISE, STATE, Tree
+from orchestrator.acoustic.tree import CENTRE, KEYS, NOISE, STATE, Tree, narrowed
 from orchestrator.adaptation.fmllr import apply_fmllr, fmllr_stats, prior_stats
 from orchestrator.decoding.alignment import Aligner
 from orchestrator.decoding.hmm_graph import Topology
@@ -25,7 +26,6 @@ from orchestrator.frontend.transforms import (
     TransformStats,
     estimate_lda,
     mllt_stats,
-    splice,
 )
 from orchestrator.jobs.workers import Workers
 from orchestrator.records import Array
@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 S = TypeVar("S")
 
 _MLLT_FRAMES = 400_000  # are plenty for one square matrix
+_DOUBTFUL = 4.0  # robust standard deviations
 
 
 @dataclass(eq=False)
@@ -55,6 +56,13 @@ class Part:
     def aligned_features(self) -> Array:
         whole = len(self.aligned) == len(self.features)
         return self.features if whole else self.features[self.aligned]
+
+    def weights(self) -> Array | None:
+        """What each aligned frame counts for, unless all count once."""
+        shard = self.shard
+        if set(shard.weights) <= {1.0}:
+            return None
+        return np.repeat(np.array(shard.weights, "f4"), np.diff(shard.speech.bounds))[self.aligned]
 
 
 class Trainer:
@@ -134,20 +142,67 @@ class Trainer:
         self.mixtures = estimation.update(start, estimation.MixtureStats(moments))
         self.occupancy = moments[:, -1]
 
-    def tie_states(self, leaves: int, phones: int, classes: Sequence[Sequence[int]]) -> None:
-        """Grow a new tree on the present features and alignments."""
+    def tie_states(
+        self,
+        sizes: Sequence[int],
+        phones: int,
+        classes: Sequence[Sequence[int]],
+        width: int = 3,
+        cross_word: bool = True,
+    ) -> Tree:
+        """Grow a tree to each of `sizes`. Use the first, and return the last."""
         stats = self.total(
-            lambda part: ContextStats.of(part.events[part.aligned], part.aligned_features())
+            lambda part: ContextStats.of(
+                narrowed(part.events[part.aligned], width), part.aligned_features()
+            )
         )
         states = self.topology.states
         classes = [*classes, *acoustic_classes(stats, phones, states)]
-        self.use_tree(grow_tree(stats, classes, phones=phones, states=states, leaves=leaves))
+        trees = [
+            grow_tree(
+                stats, classes, phones=phones, states=states, leaves=size, cross_word=cross_word
+            )
+            for size in sizes
+        ]
+        self.use_tree(trees[0])
         self.start_mixtures()
+        return trees[-1]
+
+    def share_gaussians(self, finer: Tree) -> None:
+        """Give each leaf of `finer`, which extends the present tree, weights of its own."""
+        self.mixtures = self.mixtures.shared_by(self.tree.ancestors(finer))
+        self.use_tree(finer)
 
     def statistics(self) -> estimation.MixtureStats:
         return self.total(
-            lambda part: estimation.accumulate(self.mixtures, part.aligned_features(), part.states)
+            lambda part: estimation.accumulate(
+                self.mixtures, part.aligned_features(), part.states, part.weights()
+            )
         )
+
+    def doubtful(self) -> tuple[str, ...]:
+        """The places of utterances whose speech fits far worse than its speaker's as a rule."""
+
+        def shortfalls(part: Part) -> Array:
+            shard, fit = part.shard, np.zeros((len(part.events), 2))
+            fit[part.aligned, 1] = part.events[part.aligned, CENTRE] > NOISE
+            fit[part.aligned, 0] = self.mixtures.likelihoods(
+                part.features, part.aligned, part.states
+            )
+            fit[:, 0] *= fit[:, 1]
+            totals = np.diff(np.vstack([(0, 0), fit.cumsum(axis=0)])[shard.speech.bounds], axis=0)
+            heard, result = np.flatnonzero(totals[:, 1]), np.zeros(len(totals))
+            means = totals[heard, 0] / totals[heard, 1]
+            speakers = np.searchsorted(shard.speakers, shard.speech.bounds[heard], "right")
+            for speaker in np.unique(speakers):
+                own = speakers == speaker
+                result[heard[own]] = np.median(means[own]) - means[own]
+            return result
+
+        found = np.concatenate(self.workers.map(shortfalls, self.parts))
+        places = [place for part in self.parts for place in part.shard.places]
+        limit = _DOUBTFUL * 1.4826 * np.median(np.abs(found))
+        return tuple(places[i] for i in np.argsort(-found, kind="stable") if found[i] > limit > 0)
 
     def reestimate(self, gaussians: int = 0) -> float:
         """Split up to `gaussians`, take one EM step, and return the log-likelihood before it."""
@@ -167,14 +222,19 @@ class Trainer:
         def statistics(part: Part) -> LdaStats:
             speech = part.shard.speech
             spoken = part.events[part.aligned, CENTRE] > NOISE
-            frames = splice(speech.features, speech.bounds, front_end.context)[part.aligned[spoken]]
+            frames = front_end.inputs(speech.features, speech.bounds)[part.aligned[spoken]]
             states, leaves = part.states[spoken], self.tree.leaves
             sums, scatter = sum_by(states, frames, leaves), frames.T @ frames
             return LdaStats(
                 np.bincount(states, minlength=leaves), sums.astype("f8"), scatter.astype("f8")
             )
 
-        self.use_front_end(replace(front_end, projection=estimate_lda(self.total(statistics), dim)))
+        stats = self.total(statistics)
+        spliced = (2 * front_end.context + 1) * front_end.settings.dim
+        blocks = [estimate_lda(stats.columns(slice(spliced)), dim)]
+        if front_end.tandem:
+            blocks.append(estimate_lda(stats.columns(slice(spliced, None)), len(stats.scatter)))
+        self.use_front_end(replace(front_end, projection=block_diag(*blocks)))
 
     def mllt(self) -> None:
         """Rotate features and means so that diagonal covariances fit better."""

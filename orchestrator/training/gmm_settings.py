@@ -1,0 +1,50 @@
+"""What a recipe can say of a maximum-likelihood GMM-HMM."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from orchestrator.errors import CrosspassError
+
+
+@dataclass(frozen=True)
+class GmmSettings:
+    """A recipe's system of `kind: gmm`. A size of 0 follows the amount of data."""
+
+    features: str = "mfcc"
+    vtln: bool = False
+    normalise: str = "speaker"  # whose mean is removed: or "utterance"
+    variance: bool = False  # normalise the variance too
+    context: int = 4  # frames spliced on each side
+    dim: int = 40
+    tandem: int = 0  # features of a network, appended after LDA
+    phones: str = "default"  # or one of `lm.phone_sets`
+    width: int = 3  # phones that the tree sees: 1, 3 or 5
+    cross_word: bool = True
+    states: int = 0
+    gaussians: int = 0
+    scale: float = 1.0  # of the sizes that follow the data
+    mixture_scale: float = 1.0  # of their Gaussians alone
+    weight_sets: int = 1  # semi-continuous states for each codebook of Gaussians
+    sat: bool = True  # train on each speaker's fMLLR-transformed frames
+    alignments: str | None = None  # the system to start from, in place of a flat start
+
+    def __post_init__(self) -> None:
+        if min(self.context, self.states, self.gaussians, self.tandem) < 0:
+            problem = "a system's sizes cannot be negative. Raise them"
+        elif min(self.dim, self.scale, self.mixture_scale, self.weight_sets) <= 0:
+            problem = "dim, scale, mixture_scale and weight_sets must be above 0. Raise them"
+        elif self.width not in ((1, 3, 5) if self.cross_word else (1, 3)):
+            problem = f"width={self.width} cannot be built. Use 1, 3 or, across words, 5"
+        elif self.normalise not in ("speaker", "utterance"):
+            problem = f"normalise={self.normalise} is unknown. Use speaker or utterance"
+        else:
+            return
+        raise CrosspassError(f"{problem}.")
+
+    def sizes(self, frames: int) -> tuple[int, int]:
+        """Tied states (or codebooks) and Gaussians."""
+        states = self.scale * 1.7 * math.sqrt(frames)
+        gaussians = self.scale * self.mixture_scale * frames**0.7
+        return self.states or round(states), self.gaussians or round(gaussians)
