@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -54,6 +55,14 @@ class Notes:
     repairs: Counter[str] = field(default_factory=Counter)
     rejects: list[str] = field(default_factory=list)
 
+    @contextmanager
+    def rejecting(self) -> Iterator[None]:
+        """A mistake inside the block ends only the block, and is listed."""
+        try:
+            yield
+        except CrosspassError as error:
+            self.rejects.append(str(error))
+
 
 @dataclass(frozen=True)
 class Release:
@@ -95,12 +104,10 @@ class Release:
         transcripts = []
         for path in paths:
             rejected = len(self.notes.rejects)
-            try:
+            with self.notes.rejecting():
                 if not (found := list(read(path))) and len(self.notes.rejects) == rejected:
                     raise CrosspassError(f"{path}: the transcript is empty.")
                 transcripts += found
-            except CrosspassError as error:
-                self.notes.rejects.append(str(error))
         return transcripts
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from data_prep.corpus import Line, Release, Transcript, speaker_name
 from data_prep.files import AUDIO_EXTENSIONS, candidate_names, head, is_audio, stem, suffix
 from data_prep.markup import mark_noises
-from data_prep.recordings import AudioIndex, folded
+from data_prep.recordings import AudioIndex, distance, folded
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.srt import Cue, read_srt
 from orchestrator.formats.table import TableRow, read_table
@@ -37,9 +37,7 @@ def without_notes(files: Sequence[Path]) -> list[Path]:
     index = AudioIndex(files)
 
     def is_note(path: Path) -> bool:
-        if suffix(path) not in (".txt", ".lab") or index.find(
-            candidate_names(path, "", True), path
-        ):
+        if suffix(path) not in (".txt", ".lab") or _audio_of(path, index, set()):
             return False
         lines = head(path).decode("utf-8", "replace").split("\n")[:3]
         cells = (Path(re.split(r"[\s,;|]", line.strip('"'))[0]) for line in lines)
@@ -56,12 +54,13 @@ def read_audio(release: Release) -> list[Transcript]:
 def read_folder(release: Release) -> list[Transcript]:
     """A recording's words come from a table if one names it, or else from a file of its name."""
     index, rejects = AudioIndex(release.files), release.notes.rejects
-    own: dict[Path, list[Path]] = {}
+    with_audio = {path.parent for path in release.files if is_audio(path)}
+    own: dict[Path, tuple[Path, list[Path]]] = {}  # a recording, and the files of its name
     tables: list[Path] = []
     orphans: list[Path] = []
     for path in filter(is_plain_transcript, release.files):
-        if audio := index.find(candidate_names(path, "", alone=True), path):
-            own.setdefault(audio, []).append(path)
+        if audio := _audio_of(path, index, with_audio):
+            own.setdefault(_absolute(audio), (audio, []))[1].append(path)
         else:
             (tables if suffix(path) in _TABLES else orphans).append(path)
     if not own and not tables and len(orphans) == 1 and suffix(orphans[0]) in (".txt", ""):
@@ -73,11 +72,11 @@ def read_folder(release: Release) -> list[Transcript]:
         tables, own = [path for path in tables if stem(path) in chosen], {}
     transcripts = release.read_each(tables, lambda path: _read_table(path, index, release))
     for transcript in transcripts:
-        own.pop(transcript.audio[0], None)
-    for audio, paths in own.items():
+        own.pop(_absolute(transcript.audio[0]), None)
+    for audio, paths in own.values():
         transcripts += _read_best(paths, audio, index, release)
     rejects += [
-        f"{path}: no audio file is named {path.stem}. "
+        f"{path}: no audio file named {path.stem} belongs to it. "
         "If the audio is elsewhere, give source=[TRANSCRIPTS,AUDIO]."
         for path in orphans
     ]
@@ -90,6 +89,21 @@ def read_folder(release: Release) -> list[Transcript]:
     return _named(transcripts)
 
 
+def _audio_of(path: Path, index: AudioIndex, with_audio: set[Path]) -> Path | None:
+    """The recording of this file's name; but `bob/01.txt` is never the text of `anna/01.wav`."""
+    audio = index.find(candidate_names(path, "", alone=True), path)
+    if audio is None or audio.parent == path.parent:
+        return audio
+    if path.parent in with_audio and path.parent not in audio.parents:
+        return None
+    rivals = (other for other in index.named(audio.stem) if other.parent != audio.parent)
+    return None if any(distance(r, path) == distance(audio, path) for r in rivals) else audio
+
+
+def _absolute(path: Path) -> Path:
+    return Path(os.path.normpath(path.absolute()))
+
+
 def _is_part(table: Path) -> bool:
     return bool(re.search(r"(?<![a-z])(train|dev|valid|test)(?![a-z])", stem(table)))
 
@@ -99,12 +113,8 @@ def _read_best(
 ) -> list[Transcript]:
     """The first that can be read: by nearness to the audio, then by format."""
 
-    def rank(path: Path) -> tuple[int, bool, int]:
-        shared = os.path.commonpath([path.absolute(), audio.absolute()])
-        kind = (*_OWN, *_TABLES, "").index(suffix(path))
-        return -len(shared), path.parent != audio.parent, kind
-
-    left = sorted(paths, key=rank)
+    kinds = (*_OWN, *_TABLES, "")
+    left = sorted(paths, key=lambda path: (distance(path, audio), kinds.index(suffix(path))))
     while left:
         best = left.pop(0)
         if found := release.read_each([best], lambda path: _read_own(path, audio, index, release)):
@@ -131,7 +141,7 @@ def _recordings(files: Iterable[Path]) -> list[Path]:
 
 def _named(transcripts: Sequence[Transcript]) -> list[Transcript]:
     """Each recording is named by its stem, and by folders too where that is shared: `anna_01`."""
-    parts = {t.audio[0]: t.audio[0].absolute().with_suffix("").parts[1:] for t in transcripts}
+    parts = {t.audio[0]: _absolute(t.audio[0]).with_suffix("").parts[1:] for t in transcripts}
     depths = dict.fromkeys(parts, 1)
     while True:
         names = {path: "_".join(parts[path][-depth:]) for path, depth in depths.items()}

@@ -9,7 +9,6 @@ from pathlib import Path
 from data_prep.corpus import Release, Transcript
 from data_prep.files import head, suffix
 from data_prep.turns import episode_transcript
-from orchestrator.errors import CrosspassError
 from orchestrator.formats.episodes import read_episodes, read_speakers
 
 _SGML = (".sgml", ".sgm", ".utf")
@@ -25,10 +24,8 @@ def is_hub4(path: Path) -> bool:
 def read_hub4(release: Release) -> list[Transcript]:
     speakers: dict[str, dict[str, str]] = {}
     for path in filter(_is_table, release.files):
-        try:
+        with release.notes.rejecting():
             speakers |= read_speakers(path, release.encoding)
-        except CrosspassError as error:
-            release.notes.rejects.append(str(error))
     paths = filter(is_hub4, release.files)
     return release.read_each(paths, lambda path: _read(path, speakers, release))
 

@@ -40,15 +40,12 @@ def _read(listing: Path, index: AudioIndex, release: Release) -> Iterator[Transc
             release.notes.rejects.append(f"{line.place}: wav.scp has no recording {name}.")
     for name, (place, fields) in recordings.items():
         written, channel = " ".join(fields), None
-        try:
+        with release.notes.rejecting():
             if written.endswith("|"):
                 written, channel = command_audio(place, written[:-1])
             audio = listed_audio(place, written, listing, index)
-        except CrosspassError as error:
-            release.notes.rejects.append(str(error))
-            continue
-        held = [line if channel is None else replace(line, channel=channel) for line in lines[name]]
-        yield Transcript(listing, (name,), held, audio=[audio])
+            held = [x if channel is None else replace(x, channel=channel) for x in lines[name]]
+            yield Transcript(listing, (name,), held, audio=[audio])
 
 
 def _lines(folder: Path, release: Release) -> Iterator[tuple[str, Line]]:

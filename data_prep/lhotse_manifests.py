@@ -11,7 +11,7 @@ from typing import Any
 
 from data_prep.commands import command_audio, listed_audio
 from data_prep.corpus import Line, Release, Transcript
-from data_prep.files import stem, suffix
+from data_prep.files import head, stem, suffix
 from data_prep.markup import mark_noises
 from data_prep.recordings import AudioIndex
 from orchestrator.errors import CrosspassError
@@ -27,7 +27,8 @@ _MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
 
 
 def is_manifest(path: Path) -> bool:
-    return suffix(path) in (".jsonl", ".json") and bool(_KIND.search(stem(path)))
+    is_named = suffix(path) in (".jsonl", ".json") and _KIND.search(stem(path))
+    return bool(is_named and re.search(rb'"(sources|recording_id|supervisions)"', head(path)))
 
 
 def read_manifests(release: Release) -> list[Transcript]:
@@ -53,10 +54,8 @@ def from_records(
     transcripts = []
     for place, record in recordings:
         name = _field(place, record, "id")
-        try:
+        with release.notes.rejecting():
             transcripts.append(_transcript(path, place, record, held.pop(name, []), index))
-        except CrosspassError as error:
-            release.notes.rejects.append(str(error))
     release.notes.rejects.extend(
         f"{records[0][0]}: there is no recording {name}." for name, records in held.items()
     )

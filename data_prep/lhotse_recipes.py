@@ -20,12 +20,13 @@ from typing import Any
 import soundfile
 
 from data_prep.corpus import Release, Transcript
+from data_prep.files import head
 from data_prep.lhotse_manifests import from_records
 from data_prep.recordings import AudioIndex
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.rows import read_rows
 from orchestrator.formats.sound_files import LONGEST_RECORDING
-from orchestrator.formats.stm import read_stm
+from orchestrator.formats.stm import StmLine, read_stm
 from orchestrator.text.encoding import read_text
 
 _SPLITS = ("train", "dev", "test")
@@ -66,7 +67,8 @@ def read_thchs(release: Release) -> list[Transcript]:
     with running_recipe(release) as view:
         _write(view / "data_thchs30/data/placeholder.wav.trn", ["x"])
         for audio in (root / part).glob("*.wav"):
-            if (text := root / "data" / f"{audio.name}.trn").is_file():
+            with release.notes.rejecting():
+                text = root / "data" / f"{audio.name}.trn"
                 words = read_text(text, release.encoding).strip().partition("\n")[0]
                 _write(view / "data_thchs30/data" / text.name, [words])
         _show_part(view / "data_thchs30", part, root / part)
@@ -85,16 +87,18 @@ def read_librispeech(release: Release) -> list[Transcript]:
     with running_recipe(release) as view:
         for path in (path for path in chapters if path.parent.parent.parent.name in parts):
             folder = view.joinpath("all", *path.name.partition(".")[0].split("-"))
-            rows = [row for _, row in read_rows(path, release.encoding) if len(row) > 1]
-            _write(folder / path.name, [" ".join(row) for row in rows])
-            for audio in path.parent.glob("*.flac"):
-                (folder / audio.name).symlink_to(audio)
+            with release.notes.rejecting():
+                rows = [row for _, row in read_rows(path, release.encoding) if len(row) > 1]
+                _write(folder / path.name, [" ".join(row) for row in rows])
+                for audio in path.parent.glob("*.flac"):
+                    (folder / audio.name).symlink_to(audio)
         manifests = prepare_librispeech(view, dataset_parts="all")["all"]
         return _utterances(release.sources[0], manifests, release)
 
 
 def is_common_voice(path: Path) -> bool:
-    return path.name.removesuffix(".tsv") in _VOICE_SPLITS and (path.parent / "clips").is_dir()
+    is_table = path.name.removesuffix(".tsv") in _VOICE_SPLITS and (path.parent / "clips").is_dir()
+    return is_table and head(path).startswith(b"client_id")
 
 
 def read_common_voice(release: Release) -> list[Transcript]:
@@ -125,17 +129,12 @@ def read_tedlium(release: Release) -> list[Transcript]:
     with running_recipe(release) as view:
         (view / "legacy" / part / "sph").mkdir(parents=True)
         for path in sorted((root / part / "stm").glob("*.stm")):
-            lines = read_stm(path, release.encoding)
-            ignored[path.stem] = [(x.segment.start, x.segment.end) for x in lines if x.ignored]
-            # The release writes "it 's".
-            rows = [
-                f"{path.stem} 1 - {x.segment.start} {x.segment.end} <> {_join_clitics(x.text)}"
-                for x in lines
-                if x.is_speech and x.segment.duration > 0
-            ]
-            _write(view / "legacy" / part / "stm" / path.name, rows)
-            audio = Path(part, "sph", f"{path.stem}.sph")
-            (view / "legacy" / audio).symlink_to(root / audio)
+            with release.notes.rejecting():
+                lines = read_stm(path, release.encoding)
+                ignored[path.stem] = [(x.segment.start, x.segment.end) for x in lines if x.ignored]
+                _write(view / "legacy" / part / "stm" / path.name, _tedlium_rows(path.stem, lines))
+                audio = Path(part, "sph", f"{path.stem}.sph")
+                (view / "legacy" / audio).symlink_to(root / audio)
         manifests = prepare_tedlium(view, dataset_parts=part)[part]
         transcripts = _transcripts(root / part, manifests, release)
     return [replace(t, untranscribed=ignored[t.names[0]]) for t in transcripts]
@@ -199,8 +198,14 @@ def _show_part(view: Path, part: str, folder: Path) -> None:
     (view / part).symlink_to(folder)
 
 
-def _join_clitics(text: str) -> str:
-    return re.sub(r"(?<=\w) '(?=(?:s|t|d|m|ll|re|ve)\b)", "'", text)
+def _tedlium_rows(talk: str, lines: Sequence[StmLine]) -> list[str]:
+    """The recipe needs a label on every line. The release writes "it 's"."""
+    return [
+        f"{talk} 1 - {line.segment.start} {line.segment.end} <> "
+        + re.sub(r"(?<=\w) '(?=(?:s|t|d|m|ll|re|ve)\b)", "'", line.text)
+        for line in lines
+        if line.is_speech and line.segment.duration > 0
+    ]
 
 
 def _voice_rows(table: Path, release: Release) -> Iterator[str]:

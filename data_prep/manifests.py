@@ -51,7 +51,7 @@ def write_manifests(
         if time.monotonic() > next_report:
             log.info("Recording %d of %d", number + 1, len(transcripts))
             next_report += _REPORT_EVERY
-        try:
+        with notes.rejecting():
             name, paths = index.locate(transcript)
             if name in shows:
                 raise CrosspassError(
@@ -61,8 +61,6 @@ def write_manifests(
             by_channel = any(line.channel is not None for line in transcript.lines)
             sound = describe(name, paths, by_channel, converter, notes)
             shows[name] = _fit(transcript, paths[0], sound, notes)
-        except CrosspassError as error:
-            notes.rejects.append(str(error))
     if not shows:
         raise CrosspassError(f"{notes.rejects[0]} No recording is left to prepare.")
 

@@ -66,12 +66,20 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
+def distance(one: Path, other: Path) -> tuple[int, bool]:
+    """Less for files under more of the same folders, then for `txt/anna/a` and `wav/anna/a`."""
+    shared = Path(os.path.commonpath([one.absolute().parent, other.absolute().parent]))
+    return -len(shared.parts), one.parent.name != other.parent.name
+
+
 class AudioIndex:
     """The audio among a corpus's files, by name in any case."""
 
     def __init__(self, files: Iterable[Path]) -> None:
         self._files: dict[str, list[Path]] = {}
+        self._beside: dict[tuple[Path, str], list[Path]] = {}
         for path in filter(is_audio, files):
+            self._beside.setdefault((path.parent, folded(path.stem)), []).append(path)
             self._files.setdefault(folded(path.stem), []).append(path)
 
     def named(self, name: str) -> list[Path]:
@@ -80,11 +88,14 @@ class AudioIndex:
     def find(self, names: Sequence[str], near: Path) -> Path | None:
         """Of several files of that name: the nearest, then the least lossy."""
 
-        def rank(path: Path) -> tuple[bool, int, int]:
-            shared = os.path.commonpath([path.absolute(), near.absolute()])
-            return path.stem not in names, -len(shared), AUDIO_EXTENSIONS.index(path.suffix.lower())
+        def rank(path: Path) -> tuple[bool, tuple[int, bool], int]:
+            kind = AUDIO_EXTENSIONS.index(path.suffix.lower())
+            return path.stem not in names, distance(path, near), kind
 
-        return next((min(paths, key=rank) for paths in map(self.named, names) if paths), None)
+        for name in names:
+            if paths := self._beside.get((near.parent, folded(name))) or self.named(name):
+                return min(paths, key=rank)
+        return None
 
     def locate(self, transcript: Transcript) -> tuple[str, Sequence[Path]]:
         """The recording's id, and its files."""

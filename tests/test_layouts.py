@@ -344,3 +344,18 @@ def test_odd_but_ordinary_folders(tmp_path, source, files):
     write_files(tmp_path, {"wavs/a.wav": 2, **files})
     for _ in range(2):
         assert prepared(tmp_path, f"source={tmp_path / source}") == {"a": [(0, 2, "", "hi")]}
+
+
+@pytest.mark.parametrize(
+    "pattern", ["{who}/01.{kind}", "{kind}/{who}/01.{kind}", "{who}/{kind}/01.{kind}"]
+)
+def test_a_text_never_goes_to_another_speakers_file_of_that_name(tmp_path, pattern):
+    files = {pattern.format(who=who, kind="wav"): 1 for who in ("anna", "bob", "dan")}
+    files |= {pattern.format(who=who, kind="txt"): who for who in ("bob", "carl", "dan")}
+    write_files(tmp_path, files)
+    found = prepared(tmp_path)
+    assert [(name[:3], lines[0][-1]) for name, lines in found.items()] == [
+        ("bob",) * 2,
+        ("dan",) * 2,
+    ]
+    assert len(rejects(tmp_path)) == 2
