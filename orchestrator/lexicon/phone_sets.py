@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 from orchestrator.lexicon import english_reduced
-from orchestrator.lexicon.lexicon import Lexicon, make_lexicon
+from orchestrator.lexicon.lexicon import Lexicon, Pronunciation, make_lexicon
 
 
 def alternative_lexicon(lexicon: Lexicon, lang: str) -> Lexicon:
@@ -13,10 +15,12 @@ def alternative_lexicon(lexicon: Lexicon, lang: str) -> Lexicon:
         from orchestrator.lexicon import mandarin_vowels  # slow to import
 
         convert, classes = mandarin_vowels.convert, mandarin_vowels.CLASSES
-    entries = {
-        word: list(dict.fromkeys(convert(word, variant) for variant in variants))
-        for word, variants in lexicon.pronunciations.items()
-    }
+    weights: dict[str, dict[Pronunciation, float]] = {}
+    for word, variants in lexicon.pronunciations.items():
+        weights[word] = {}
+        for variant, prior in zip(variants, lexicon.priors_of(word), strict=True):
+            weights[word].setdefault(convert(word, variant), math.exp(prior))
     known = {phone for members in classes for phone in members}
     kept = ([phone for phone in members if phone not in known] for members in lexicon.questions)
-    return make_lexicon(entries, (*classes, *kept))
+    entries = {word: list(variants) for word, variants in weights.items()}
+    return make_lexicon(entries, (*classes, *kept), weights)

@@ -8,12 +8,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from orchestrator.formats.dictionary import read_dictionary
+from orchestrator.formats.dictionary import read_weighted
 from orchestrator.lexicon import english
 from orchestrator.lexicon.frequencies import english_frequencies, mandarin_frequencies
 from orchestrator.lexicon.lexicon import Pronunciation
 from orchestrator.text.normalize import normalize
 from orchestrator.text.tokens import has_han
+
+Weights = Mapping[str, Mapping[Pronunciation, float]]
 
 _LEAST_TO_GUESS = 2  # a word of the text that is seen once and in no dictionary may be a misprint
 
@@ -27,12 +29,13 @@ class WordSource:
     classes: tuple[tuple[str, ...], ...]  # of its phones
     essential: tuple[str, ...] = ()  # words that a large vocabulary must have
     entries: Mapping[str, list[Pronunciation]] = field(default_factory=dict)  # where it lists them
+    weights: Weights = field(default_factory=dict)  # probabilities of pronunciations, if known
     guess: Callable[[str], list[Pronunciation]] = lambda word: []  # for words that it cannot say
 
 
 def open_word_source(lang: str, dictionary: Path | None, encoding: str | None) -> WordSource:
     if dictionary is not None:
-        return _own_source(lang, read_dictionary(dictionary, encoding))
+        return _own_source(lang, read_weighted(dictionary, encoding))
     if lang == "zh":
         from orchestrator.lexicon import mandarin  # slow to import
 
@@ -91,14 +94,15 @@ def _common_characters() -> tuple[str, ...]:
     return tuple(filter(has_han, (code.decode("gb2312", "ignore") for code in codes)))
 
 
-def _own_source(lang: str, entries: Mapping[str, list[Pronunciation]]) -> WordSource:
+def _own_source(lang: str, entries: Weights) -> WordSource:
     """Phones get the built-in classes of the same name, whatever their case, stress or tone."""
     from orchestrator.lexicon import mandarin
 
-    words: dict[str, list[Pronunciation]] = {}
+    weights: dict[str, dict[Pronunciation, float]] = {}
     for spelling, variants in entries.items():
         word = "".join(normalize(spelling, lang)) if has_han(spelling) else spelling
-        words[word] = list(dict.fromkeys(words.get(word, []) + variants))
+        weights.setdefault(word, {}).update(variants)
+    words = {word: list(variants) for word, variants in weights.items()}
     phones = sorted({phone for variants in words.values() for v in variants for phone in v})
     stems = {phone: phone.rstrip("0123456789").lower() for phone in phones}
     classes = [tuple(p for p in phones if stems[p] == stem) for stem in sorted(set(stems.values()))]
@@ -113,4 +117,5 @@ def _own_source(lang: str, entries: Mapping[str, list[Pronunciation]]) -> WordSo
         tuple(classes),
         characters,
         words,
+        weights,
     )

@@ -75,12 +75,16 @@ class NgramModel:
 
     def logprobs(self, sentences: Iterable[Sequence[str]]) -> Array:
         """The log probability of every word and sentence end; unknown words score as "<unk>"."""
-        return np.asarray(_score_text(self.tables, self.start, encode(sentences, self.ids)))
+        return self.score(encode(sentences, self.ids))
+
+    def score(self, text: Array) -> Array:
+        """As `logprobs`, from the word ids that `encode` gives."""
+        return np.asarray(_score_text(self.tables, self.start, text))
 
     def perplexity(self, sentences: Iterable[Sequence[str]]) -> float:
         """Over known words and sentence ends, as SRILM reports it."""
         text = encode(sentences, self.ids)
-        return math.exp(-_score_text(self.tables, self.start, text)[text != UNK].mean())
+        return math.exp(-self.score(text)[text != UNK].mean())
 
 
 def encode(sentences: Iterable[Sequence[str]], ids: dict[str, int]) -> Array:

@@ -12,32 +12,36 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.errors import CrosspassError
+from orchestrator.formats.dictionary import dictionary_file
 from orchestrator.jobs.fingerprint import fingerprint
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.compounds import find_compounds, with_compounds
 from orchestrator.lexicon.language import Language, Sentences, fit_to_vocabulary, split_transcript
 from orchestrator.lexicon.letter_to_sound import train_letter_to_sound
-from orchestrator.lexicon.lexicon import UNKNOWN, Pronunciation, make_lexicon
+from orchestrator.lexicon.lexicon import UNKNOWN, Entries, make_lexicon
 from orchestrator.lexicon.noises import NOISE_CLASSES, noise_entries
 from orchestrator.lexicon.phone_sets import alternative_lexicon
 from orchestrator.lexicon.vocabulary import WordSource, choose_words, open_word_source
-from orchestrator.lm.exchange import load_arpa, respell
-from orchestrator.lm.kneser_ney import estimate_encoded
 from orchestrator.lm.ngram import SPECIAL_WORDS, NgramModel, encode
 from orchestrator.lm.pruning import prune
+from orchestrator.lm.smoothing import ESTIMATORS
 from orchestrator.records import Array
 from orchestrator.text.documents import find_text_files
 from orchestrator.text.tokens import has_han
 from orchestrator.text.unigram_segmenter import Segmenter, train_segmenter
-from orchestrator.training.ngrams import mixture_estimator
-from orchestrator.training.texts import read_words
+from orchestrator.training.given_arpa import adopt_arpa
+from orchestrator.training.ngrams import hold_out, mixture_estimator
+from orchestrator.training.texts import name_sources, read_words, select_text
 
 log = logging.getLogger(__name__)
 
-Entries = dict[str, list[Pronunciation]]
-
 _LEAST = {"order": 1, "vocabulary": 0, "graph_order": 1, "graph_ngrams": 0, "new_words": 0}
-_CHOICES = {"mixture": ("pooled", "sources"), "segmentation": ("dictionary", "likelihood")}
+_CHOICES = {
+    "mixture": ("pooled", "sources"),
+    "segmentation": ("dictionary", "likelihood"),
+    "smoothing": tuple(ESTIMATORS),
+}
+_SELECTED = "selected from lm.collection"
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,9 @@ class LanguageSettings:
     arpa: str | None = None
     encoding: str | None = None
     mixture: str = "pooled"
+    smoothing: str = "kneser_ney"
+    collection: str | Sequence[str] | None = None
+    selection: float = 0.25
     segmentation: str = "dictionary"
     new_words: int = 0
     letter_to_sound: bool = False
@@ -69,6 +76,8 @@ class LanguageSettings:
                 remedy = f"use one of {', '.join(_CHOICES[name])}"
             elif type(field.default) is bool and type(value) is not bool:
                 remedy = "give true or false"
+            elif name == "selection" and not (type(value) in (int, float) and 0 < value <= 1):
+                remedy = "give a share above 0, up to 1"
             elif name == "phone_sets" and value not in ([], (), ["alternative"], ("alternative",)):
                 remedy = "give [] or [alternative]"
             else:
@@ -76,11 +85,18 @@ class LanguageSettings:
             raise CrosspassError(f"lm.{name}={value}: {remedy}.")
 
     @property
+    def collection_files(self) -> list[Path]:
+        items = [self.collection] if isinstance(self.collection, str) else self.collection or ()
+        return find_text_files(Path(item).expanduser() for item in items)
+
+    @property
     def fingerprint(self) -> str:
         """Files count by their content. What is learnt later, from speech, does not count."""
         files = {name: _file(self, name) for name in ("dictionary", "arpa")}
         later = dict.fromkeys(("learn_pronunciations", "pronunciation_priors"))
-        return fingerprint(dataclasses.asdict(self) | files | later)
+        return fingerprint(
+            dataclasses.asdict(self) | files | later | {"collection": self.collection_files}
+        )
 
 
 def build_language(
@@ -93,7 +109,9 @@ def build_language(
     """`transcripts` are those of the training speech; `texts` are files or folders of raw text."""
     if lang not in ("zh", "en"):
         raise CrosspassError(f"lang={lang}: there is no lexicon for it. Use lang=zh or lang=en.")
-    language = store.run(_build_language, lang, list(transcripts), _sources(texts), settings, store)
+    language = store.run(
+        _build_language, lang, list(transcripts), name_sources(texts), settings, store
+    )
     log.info(
         "Language: %d words, %d phones, %d n-grams, and %d for the graph",
         len(language.lexicon.pronunciations),
@@ -108,20 +126,10 @@ def _file(settings: LanguageSettings, name: str) -> Path | None:
     value = getattr(settings, name)
     if value is None:
         return None
-    if not (path := Path(value).expanduser()).is_file():
+    path = Path(value).expanduser()
+    if not (path := dictionary_file(path) if name == "dictionary" else path).is_file():
         raise CrosspassError(f"{value}: no such file. Check lm.{name}=.")
     return path
-
-
-def _sources(texts: Sequence[Path]) -> dict[str, list[Path]]:
-    """The files of each item under a short name. A file belongs to the first item that has it."""
-    sources: dict[str, list[Path]] = {}
-    taken: set[Path] = set()
-    for number, item in enumerate(map(Path, texts), 1):
-        files = [file for file in find_text_files([item]) if file.resolve() not in taken]
-        taken.update(file.resolve() for file in files)
-        sources[f"{item.name} ({number})" if item.name in sources else item.name] = files
-    return sources
 
 
 def _build_language(
@@ -143,15 +151,12 @@ def _build_language(
         required |= {character for word in said if has_han(word) for character in word}
     unigrams: dict[str, float] = {}
     if arpa := _file(settings, "arpa"):
-        if sources:
+        if sources or settings.collection:
             log.warning("The text is not used, because lm.arpa= gives the language model")
-        entries, full = _adopt(arpa, source, lang, required, noises, settings.encoding)
+        entries, full = adopt_arpa(arpa, source, lang, required, noises, settings.encoding)
         pruned = prune(full, settings.graph_ngrams, settings.graph_order)
     else:
-        written = {
-            name: [s for text in read_words(files, lang, settings.encoding, store) for s in text]
-            for name, files in sources.items()
-        }
+        written = _read_texts(sources, spoken, lang, settings, store)
         counts = Counter(word for text in written.values() for words in text for word in words)
         entries = choose_words(source, lang, required, counts, settings.vocabulary)
         if entries.keys().isdisjoint(required | counts.keys()):
@@ -166,9 +171,31 @@ def _build_language(
             spoken, written = split(spoken), {name: split(t) for name, t in written.items()}
         pruned, full = _estimate(spoken, written, entries, source, settings)
     _warn_of_unknown_words(fit_to_vocabulary(spoken, entries), lang)
-    lexicon = make_lexicon(entries, (*source.classes, *NOISE_CLASSES))
+    lexicon = make_lexicon(entries, (*source.classes, *NOISE_CLASSES), source.weights)
     phone_sets = {name: alternative_lexicon(lexicon, lang) for name in settings.phone_sets}
     return Language(lang, lexicon, pruned, full, phone_sets, unigrams)
+
+
+def _read_texts(
+    sources: dict[str, list[Path]],
+    spoken: Sentences,
+    lang: str,
+    settings: LanguageSettings,
+    store: Store,
+) -> dict[str, Sentences]:
+    documents = {
+        name: list(read_words(files, lang, settings.encoding, store))
+        for name, files in sources.items()
+    }
+    written = {name: [s for text in texts for s in text] for name, texts in documents.items()}
+    if settings.collection:
+        collection = read_words(settings.collection_files, lang, settings.encoding, store)
+        topical = (text for texts in documents.values() for text in texts)
+        # The transcripts that the weights are fitted on must not choose the text.
+        written[_SELECTED] = select_text(
+            collection, hold_out(spoken)[0], topical, settings.selection
+        )
+    return written
 
 
 def _learn_words(
@@ -195,11 +222,12 @@ def _estimate(
     ids, prior = {word: index for index, word in enumerate(words)}, _prior(source, words)
     spoken = fit_to_vocabulary(spoken, entries)
     texts = {name: encode(fit_to_vocabulary(t, entries), ids) for name, t in written.items() if t}
+    selected = {_SELECTED: texts.pop(_SELECTED)} if _SELECTED in texts else {}
     pooled = np.concatenate([np.zeros(0, np.int32), *texts.values()])
-    parts = texts if settings.mixture == "sources" else {}
+    parts = (texts if settings.mixture == "sources" else {}) | selected
 
     def estimate(text: Array, order: int) -> NgramModel:
-        return estimate_encoded(text, words, order, prior=prior)
+        return ESTIMATORS[settings.smoothing](text, words, order, prior=prior)
 
     mixture = mixture_estimator(spoken, pooled, parts, ids, estimate)
     # Kneser-Ney's lower orders are made for backing off, so the graph gets its own estimate.
@@ -211,40 +239,6 @@ def _prior(source: WordSource, words: Sequence[str]) -> Array:
     """What unseen words fall back on: half general frequency, half uniform."""
     general = np.array([source.frequencies.get(word, 0.0) for word in words])
     return general / (general.sum() or 1) + 1 / len(words)
-
-
-def _adopt(
-    path: Path,
-    source: WordSource,
-    lang: str,
-    required: set[str],
-    noises: Entries,
-    encoding: str | None,
-) -> tuple[Entries, NgramModel]:
-    """The user's model without the words that cannot be pronounced.
-
-    Words that only the transcripts have can be trained on, but have no probability.
-    """
-    model = load_arpa(path, encoding)
-    spellings: list[str | None] = list(SPECIAL_WORDS)
-    entries: Entries = {}
-    for word in (word.lower() for word in model.words[len(SPECIAL_WORDS) :]):
-        variants = noises.get(word) or source.pronounce(word) or source.guess(word)
-        variants = [] if word in entries else variants
-        spellings.append(word if variants else None)
-        if variants:
-            entries[word] = variants
-    if not entries:
-        raise CrosspassError(
-            f"{path}: none of its words has a pronunciation. Is lang={lang} right?"
-        )
-    if dropped := spellings.count(None):
-        log.warning(
-            "%s: %d words have no pronunciation of their own and are left out", path, dropped
-        )
-    extra = choose_words(source, lang, required - entries.keys(), Counter(), 0)
-    extra |= {word: variants for word, variants in noises.items() if word not in entries}
-    return entries | extra, respell(model, spellings, list(extra))
 
 
 def _warn_of_unknown_words(sentences: Sentences, lang: str) -> None:

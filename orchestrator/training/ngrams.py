@@ -36,12 +36,13 @@ def mixture_estimator(
     estimate: Estimator,
 ) -> Callable[[int], NgramModel]:
     """For any order, a mixture of models: of the transcripts, of those with the encoded `text`,
-    and of each of the named `parts` of the text.
+    and of each of the named `parts`.
 
-    The model of everything stays in because separate models share no counts, and alone do worse.
+    The pooled model stays in beside those of its sources: separate models share no counts,
+    and do worse alone.
     """
     rest, held = hold_out(spoken)
-    if not len(text) or not held:
+    if not parts and not (held and len(text)):
         whole = np.concatenate((encode(spoken, ids), text))
         return lambda order: estimate(whole, order)
 
@@ -51,6 +52,6 @@ def mixture_estimator(
 
     logprobs = np.stack([model.logprobs(held) for model in components(rest, _TRIAL_ORDER)])
     weights = fit_weights(logprobs[:, encode(held, ids) != UNK]).tolist()
-    named = zip(("transcripts", "everything", *parts), weights, strict=True)
+    named = zip(("transcripts", "with the text", *parts), weights, strict=True)
     log.info("Weights of the language models: %s", ", ".join(f"{n} {w:.2f}" for n, w in named))
     return lambda order: interpolate(list(components(spoken, order)), weights)

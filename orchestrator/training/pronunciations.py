@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 Uses = Mapping[str, Counter[Pronunciation]]
 
 # A new pronunciation must be chosen this often, and for this share of its word's occurrences.
-_LEAST_USES = 2
-_LEAST_SHARE = 0.2
+_LEAST_USES = 3
+_LEAST_SHARE = 0.3
 
 
 def learn_pronunciations(
@@ -59,17 +59,19 @@ def learn_pronunciations(
 
 def with_supported(lexicon: Lexicon, uses: Uses) -> Lexicon:
     """Add the pronunciations that are used enough. None is taken away."""
-    entries = dict(lexicon.pronunciations)
+    entries, priors = dict(lexicon.pronunciations), dict(lexicon.priors)
     for word, counts in uses.items():
         least = max(_LEAST_USES, _LEAST_SHARE * counts.total())
         supported = (variant for variant, count in counts.most_common() if count >= least)
         entries[word] = tuple(dict.fromkeys((*entries[word], *supported)))
-    return replace(lexicon, pronunciations=entries, priors={})
+        if word in priors:
+            priors[word] += (0.0,) * (len(entries[word]) - len(priors[word]))
+    return replace(lexicon, pronunciations=entries, priors=priors)
 
 
 def with_priors(lexicon: Lexicon, uses: Uses) -> Lexicon:
     """Add one to each count, and divide by the largest, so that no word pays for its variants."""
-    entries, priors = dict(lexicon.pronunciations), {}
+    entries, priors = dict(lexicon.pronunciations), dict(lexicon.priors)
     for word, counts in uses.items():
         if len(entries[word]) > 1:
             entries[word] = ranked = tuple(sorted(entries[word], key=lambda v: -counts[v]))
