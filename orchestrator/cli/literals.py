@@ -13,13 +13,14 @@ import re
 INPUTS = frozenset(
     {"source", "train", "dev", "text", "audio", "model", "segments", "ref", "hyp"}
     | {"arpa", "dictionary", "domain", "distant", "captioned", "untranscribed", "outside"}
-    | {"hyps", "dev_hyps", "glm", "uem", "docs", "index", "queries"}
+    | {"hyps", "dev_hyps", "glm", "uem", "docs", "index", "queries", "collection"}
 )
 OUTPUTS = frozenset({"out", "store"})
 _PATHS = INPUTS | OUTPUTS | {"checkpoint"}
 _PHRASES = frozenset({"hotwords", "query"})
 LISTS = frozenset(
     {"source", "train", "text", "hotwords", "outside", "hyp", "hyps", "dev_hyps", "docs"}
+    | {"collection"}
 )
 
 Literal = str | list[str] | None
