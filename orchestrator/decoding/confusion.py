@@ -44,9 +44,7 @@ def from_lattice(
     lattice: Lattice, lm_weight: float, word_penalty: float = 0.0, posterior_scale: float = 1.0
 ) -> ConfusionNetwork:
     """The network of a lattice. A Chinese word's time is shared evenly among its characters."""
-    most = int(_ARCS_PER_SECOND * (1 + lattice.times[-1] - lattice.times[0]))
-    scores = lattice.scores(lm_weight, word_penalty) * posterior_scale
-    lattice = lattice.pruned(scores, _POSTERIOR_BEAM, most)
+    lattice = within_posterior_beam(lattice, lm_weight, word_penalty, posterior_scale)
     scores = lattice.scores(lm_weight, word_penalty) * posterior_scale
 
     symbols = {"": 0}
@@ -72,6 +70,15 @@ def from_lattice(
     )
     best = [symbol for word in lattice.word[lattice.best_arcs(scores)] for symbol in spelled[word]]
     return _network(arcs, best, list(symbols))
+
+
+def within_posterior_beam(
+    lattice: Lattice, lm_weight: float, word_penalty: float, posterior_scale: float
+) -> Lattice:
+    """The part of a lattice from which its network is made."""
+    most = int(_ARCS_PER_SECOND * (1 + lattice.times[-1] - lattice.times[0]))
+    scores = lattice.scores(lm_weight, word_penalty) * posterior_scale
+    return lattice.pruned(scores, _POSTERIOR_BEAM, most)
 
 
 def from_nbest(entries: Sequence[tuple[Sequence[Token], float]]) -> ConfusionNetwork:
@@ -128,7 +135,7 @@ def _merge(first: ConfusionNetwork, second: ConfusionNetwork, share: float) -> C
     # Each cost is the chance that the two sides disagree.
     mismatch = 1 - ours @ theirs.T + _COST_PER_SECOND * apart
     slots = []
-    for i, j in _align(mismatch, 1 - ours[:, 0], 1 - theirs[:, 0]):
+    for i, j in pair_slots(mismatch, 1 - ours[:, 0], 1 - theirs[:, 0]):
         one, other = left[i] if i >= 0 else first.gap, right[j] if j >= 0 else second.gap
         slots.append(_average([(one, 1 - share), (other, share)]))
     return ConfusionNetwork(tuple(slots), first.gap + share * (second.gap - first.gap))
@@ -157,7 +164,7 @@ def _average(sides: Sequence[tuple[Slot | float, float]]) -> Slot:
 
 
 @njit(cache=True, nogil=True)
-def _align(mismatch: Array, skip_left: Array, skip_right: Array) -> list[tuple[int, int]]:
+def pair_slots(mismatch: Array, skip_left: Array, skip_right: Array) -> list[tuple[int, int]]:
     """The cheapest pairing of slots; -1 stands opposite a slot that has no partner."""
     rows, columns = mismatch.shape
     cost, move = np.zeros((rows + 1, columns + 1)), np.zeros((rows + 1, columns + 1), np.int8)

@@ -48,8 +48,8 @@ def read_places(path: Path, encoding: str | None) -> dict[str, Place]:
 
 def place_of(name: str, places: dict[str, Place]) -> Place:
     """From the `segments` file, or a name like `segment_name`'s; any other names a recording."""
-    if (name := bare_name(name)) in places:
-        return places[name]
-    if (match := _TIMED.fullmatch(name)) and float(match[2]) <= float(match[3]):
+    if (bare := bare_name(name)) in places:
+        return places[bare]
+    if (match := _TIMED.fullmatch(bare)) and float(match[2]) <= float(match[3]):
         return Place(match[1], (float(match[2]), float(match[3])))
     return Place(name)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+
+import numpy as np
 
 from orchestrator.decoding.confusion import ConfusionNetwork, from_lattice, from_nbest
 from orchestrator.exchange.lattices import from_htk, stretches
@@ -14,7 +16,8 @@ from orchestrator.exchange.phrases import Phrase, bare, language_of, phrases, sp
 from orchestrator.formats.htk import HtkLattice
 from orchestrator.formats.mesh import Mesh
 from orchestrator.formats.nbest import NbestLine
-from orchestrator.records import Slot, Token
+from orchestrator.records import Array, Slot, Token
+from orchestrator.text.captions import UNKNOWN
 
 # Of a word without a confidence, and of no word between a transcript's words: about how often
 # a recogniser is right. Certainty would outvote every lattice.
@@ -41,23 +44,25 @@ class Heard:
     phrases: tuple[Phrase, ...]  # the likeliest words, as the system wrote them
     timing: Timing
 
-    def moved(self, offset: float, scale: float = 1.0) -> Heard:
-        """With each time t at `offset + scale * t`."""
-
-        def times(item: Slot | Token) -> tuple[float, float]:
-            return offset + scale * item.start, offset + scale * item.end
-
-        slots = tuple(Slot(*times(slot), slot.posteriors) for slot in self.network.slots)
-        moved = (
-            Phrase(own.written, tuple(Token(t.text, *times(t), t.confidence) for t in own.tokens))
+    def warped(self, warp: Callable[[Array], Array], timing: Timing) -> Heard:
+        """With `warp` applied to all times. It must keep their order."""
+        tokens = [token for phrase in self.phrases for token in phrase.tokens]
+        items: list[Slot | Token] = [*self.network.slots, *tokens]
+        spans = iter(warp(np.array([(item.start, item.end) for item in items])).clip(0).tolist())
+        slots = tuple(
+            Slot(start, end, slot.posteriors)
+            for slot, (start, end) in zip(self.network.slots, spans, strict=False)
+        )
+        moved = tuple(
+            replace(own, tokens=tuple(Token(token.text, *next(spans)) for token in own.tokens))
             for own in self.phrases
         )
-        return Heard(replace(self.network, slots=slots), tuple(moved), self.timing)
+        return Heard(replace(self.network, slots=slots), moved, timing)
 
     def spread_over(self, start: float, end: float) -> Heard:
         """Fit words that have no times into a segment."""
         length = max((slot.end for slot in self.network.slots), default=0) or 1.0
-        return replace(self.moved(start, (end - start) / length), timing=Timing.SEGMENT)
+        return self.warped(lambda times: start + times * (end - start) / length, Timing.SEGMENT)
 
 
 def hear_words(words: Sequence[Token], lang: str | None, timing: Timing = Timing.WORD) -> Heard:
@@ -130,7 +135,8 @@ def hear_mesh(mesh: Mesh, lang: str | None) -> Heard:
         for place in range(size):
             shares: dict[str, float] = defaultdict(float)
             for word, share in slot.posteriors.items():
-                shares["".join(spoken[word][place : place + 1])] += share
+                if word != UNKNOWN or word == likeliest:  # else it stands for unnamed rivals
+                    shares["".join(spoken[word][place : place + 1])] += share
             first, last = (min(start + step * (place + i), end) for i in (0, 1))
             slots.append(Slot(first, last, dict(shares)))
     return Heard(ConfusionNetwork(tuple(slots)), tuple(phrases(best, lang)), timing)

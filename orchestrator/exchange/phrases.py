@@ -10,7 +10,7 @@ from itertools import accumulate
 
 from orchestrator.records import Token
 from orchestrator.text.normalize import normalize
-from orchestrator.text.tokens import has_han, split_tokens
+from orchestrator.text.tokens import HAN, has_han, split_tokens
 
 # Sentence marks, pauses and noises, as HTK, Sphinx, SRILM, Kaldi and NIST write them.
 _NOT_A_WORD = re.compile(
@@ -18,6 +18,7 @@ _NOT_A_WORD = re.compile(
     re.IGNORECASE,
 )
 _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
+_BESIDE_HAN = re.compile(f"(?<=[{HAN}]) | (?=[{HAN}])")
 _LONGEST_PHRASE = 6  # words
 
 
@@ -27,6 +28,7 @@ class Phrase:
 
     written: tuple[str, ...]
     tokens: tuple[Token, ...]
+    lang: str
 
     @property
     def spoken(self) -> tuple[str, ...]:
@@ -48,6 +50,11 @@ def bare(word: str) -> str:
 @lru_cache(maxsize=1 << 16)
 def spoken_form(text: str, lang: str) -> tuple[str, ...]:
     return tuple(normalize(text, lang))
+
+
+def written_text(words: Sequence[str]) -> str:
+    """With spaces, except beside Chinese characters."""
+    return _BESIDE_HAN.sub("", " ".join(words))
 
 
 def spread(texts: Sequence[str], start: float, end: float, confidence: float = 1.0) -> list[Token]:
@@ -72,7 +79,7 @@ def phrases(words: Iterable[Token], lang: str) -> list[Phrase]:
         if spoken := spoken_form(text, lang):
             least = min(part.confidence for part in parts)
             tokens = spread(spoken, parts[0].start, max(part.end for part in parts), least)
-            result.append(Phrase(tuple(part.text for part in parts), tuple(tokens)))
+            result.append(Phrase(tuple(part.text for part in parts), tuple(tokens), lang))
     return result
 
 
@@ -80,5 +87,5 @@ def _read_together(text: str, parts: Sequence[Token], following: str, lang: str)
     first, second = spoken_form(text, lang), spoken_form(following, lang)
     if (first, second) == ((text,), (following,)) or len(parts) == _LONGEST_PHRASE:
         return None
-    joined = text + ("" if has_han(text[-1] + following[0]) else " ") + following
+    joined = written_text((text, following))
     return joined if spoken_form(joined, lang) != first + second else None

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from orchestrator.errors import CrosspassError
-from orchestrator.exchange.names import Place, bare_name, name_key, place_of, read_places
+from orchestrator.exchange.names import bare_name, name_key, place_of, read_places
 from orchestrator.exchange.networks import (
     USUAL_CONFIDENCE,
     Heard,
@@ -22,12 +22,17 @@ from orchestrator.exchange.networks import (
     hear_words,
     joined,
 )
+from orchestrator.exchange.phrases import spread
 from orchestrator.formats.ctm import read_ctm_lines
 from orchestrator.formats.htk import read_htk
 from orchestrator.formats.mesh import read_meshes
 from orchestrator.formats.nbest import LM_WEIGHT, read_nbest
+from orchestrator.formats.srt import Cue, read_srt
+from orchestrator.formats.vtt import read_vtt
 from orchestrator.records import Token
+from orchestrator.text.captions import caption_speech
 from orchestrator.text.encoding import read_text
+from orchestrator.text.tokens import split_tokens
 
 log = logging.getLogger(__name__)
 
@@ -37,14 +42,19 @@ _SUFFIXES = {
     "htk": (".slf", ".lat", ".htk"),
     "nbest": (".nbest", ".score"),
     "ctm": (".ctm",),
+    "srt": (".srt",),
+    "vtt": (".vtt",),
 }
 _FIRST_LINES = {
     "mesh": r"name \S+$|numaligns \d",
     "htk": r"\w+=",
     "nbest": r"nbestlist\d|(?:-[\d.]+(?:e[-+]?\d+)?|-inf|0) \S+ \d+(?: |$)",
     "ctm": r"\S+ \S+ [\d.,*]+ [\d.,*]+ \S",
+    "srt": r"\d+$|[\d:,.]+ --> ",
+    "vtt": r"webvtt",
 }
 _KINDS = "Give CTM, SRT, WebVTT, N-best, HTK lattice or mesh files."
+_LANGUAGE_TAG = re.compile(r"(?<=.)\.(?:en|zh)(?:[-_][A-Za-z]{2,4})?$")  # as in talk.en-US.srt
 _OVERHANG = 1.0  # seconds by which words may pass the end of their segment
 
 
@@ -91,12 +101,17 @@ def read_output(path: Path, reading: Reading) -> dict[str, Recording]:
     for file in files:
         stem = _stem(file)
         for name, channel, hear in _READERS[kind](file, reading):
-            place = place_of(name or stem, places)
+            place = place_of(name if kind == "ctm" else bare_name(name or stem), places)
             if kind != "ctm" and not place.span and place_of(stem, places).span:
                 place = place_of(stem, places)
-            new = Recording(place.recording, place == Place(bare_name(stem)) and not name)
-            parts = recordings.setdefault(name_key(place.recording), new).channels
-            parts.setdefault(channel, []).append(_Part(file, place.span, hear))
+            new = Recording(place.recording, not (name or place.span))
+            recording = recordings.setdefault(name_key(place.recording), new)
+            if recording.name != new.name and not place.span:
+                raise CrosspassError(
+                    f"{file}: the recordings {recording.name} and {new.name} differ only in case, "
+                    "folder or extension. Give them one name, or two that differ more."
+                )
+            recording.channels.setdefault(channel, []).append(_Part(file, place.span, hear))
     return recordings
 
 
@@ -110,7 +125,7 @@ def _placed(part: _Part) -> Heard:
     first = min(slot.start for slot in heard.network.slots)
     last = max(slot.end for slot in heard.network.slots)
     if last <= end - start + _OVERHANG:
-        return heard.moved(start)
+        return heard.warped(lambda times: start + times, heard.timing)
     if first >= start - _OVERHANG and last <= end + _OVERHANG:
         return heard  # its times are the recording's already
     raise CrosspassError(
@@ -150,10 +165,11 @@ def _kind_by_content(path: Path, encoding: str | None) -> str:
 def _stem(path: Path) -> str:
     packed = path.suffix.lower() == ".gz"
     plain = path.with_suffix("") if packed else path
-    return plain.stem if _kind_by_name(path) or not packed else plain.name
+    stem = plain.stem if _kind_by_name(path) or not packed else plain.name
+    return _LANGUAGE_TAG.sub("", stem) if _kind_by_name(path) in ("srt", "vtt") else stem
 
 
-# Each utterance of a file: its name (empty where only the file's says), channel and network.
+# Each utterance of a file: its name and its channel, where the file says them, and its network.
 _Utterances = Iterator[tuple[str, str, Callable[[], Heard]]]
 
 
@@ -167,7 +183,11 @@ def _ctm(path: Path, reading: Reading) -> _Utterances:
             Token(line.word, line.start, line.end, min(sure, 1.0))
         )
     for (name, channel), own in words.items():
-        yield name, channel, partial(hear_words, own, reading.lang)
+        if len(own) > 2 and own[0].start == own[-1].start:  # text with placeholders for times
+            own = [replace(w, start=i, end=i + 1) for i, w in enumerate(own)]
+            yield name, channel, partial(hear_words, own, reading.lang, Timing.NONE)
+        else:
+            yield name, channel, partial(hear_words, own, reading.lang)
 
 
 def _are_probabilities(confidences: Sequence[float | None], path: Path) -> bool:
@@ -184,17 +204,37 @@ def _nbest(path: Path, reading: Reading) -> _Utterances:
         lines = read_nbest(path, reading.encoding, reading.lm_weight)
         return hear_nbest(lines, reading.lang, reading.lm_weight)
 
-    yield "", "1", hear
+    yield "", "", hear
 
 
 def _htk(path: Path, reading: Reading) -> _Utterances:
     for lattice in read_htk(path, reading.encoding):  # one at a time: only its network is kept
-        yield lattice.name, "1", partial(replace, hear_lattice(lattice, reading.lang, str(path)))
+        yield lattice.name, "", partial(replace, hear_lattice(lattice, reading.lang, str(path)))
 
 
 def _mesh(path: Path, reading: Reading) -> _Utterances:
     for mesh in read_meshes(path, reading.encoding):
-        yield mesh.name, "1", partial(hear_mesh, mesh, reading.lang)
+        yield mesh.name, "", partial(hear_mesh, mesh, reading.lang)
 
 
-_READERS = {"mesh": _mesh, "htk": _htk, "nbest": _nbest, "ctm": _ctm}
+def _subtitles(
+    read: Callable[[Path, str | None], list[Cue]], path: Path, reading: Reading
+) -> _Utterances:
+    def hear() -> Heard:
+        words: list[Token] = []
+        for cue in sorted(read(path, reading.encoding), key=lambda cue: cue.start):
+            texts = split_tokens(caption_speech("\n".join(cue.lines)))
+            words += spread(texts, cue.start, max(cue.start, cue.end), USUAL_CONFIDENCE)
+        return hear_words(words, reading.lang, Timing.SEGMENT)
+
+    yield "", "", hear
+
+
+_READERS: dict[str, Callable[[Path, Reading], _Utterances]] = {
+    "mesh": _mesh,
+    "htk": _htk,
+    "nbest": _nbest,
+    "ctm": _ctm,
+    "srt": partial(_subtitles, read_srt),
+    "vtt": partial(_subtitles, read_vtt),
+}

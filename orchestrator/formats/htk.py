@@ -15,7 +15,8 @@ from orchestrator.formats.numbers import LOG_ZERO, parse_count, parse_score
 from orchestrator.formats.rows import parse_seconds
 from orchestrator.text.encoding import read_text
 
-MOST_LINKS = 5_000_000  # and as many nodes, with sub-lattices expanded
+MOST_LINKS = 5_000_000  # and as many nodes
+MOST_COPIED = 200_000  # the links and nodes that a file's sub-lattices may add
 
 _NULL = "!NULL"
 _ENDS = ("start", "end")
@@ -242,12 +243,12 @@ def _expand(
 ) -> dict[int | None, int]:
     """Put a copy of its sub-lattice after each node that names one; return where each now ends."""
     named = {i: (place, row["L"]) for i, (place, row) in enumerate(lines.nodes) if "L" in row}
-    size = len(links)
+    size = sum(len(part.links) + len(part.times) for part in parts.values())
     for place, name in named.values():
         if name not in parts:
             raise CrosspassError(f"{place}: there is no sub-lattice {name}. Define it above.")
         size += len(parts[name].links) + len(parts[name].times)
-        parse_count(str(size), "size with sub-lattices", place, MOST_LINKS)
+        parse_count(str(size), "size with sub-lattices", place, MOST_COPIED)
     exits: dict[int | None, int] = {}
     inner = []
     for index, (_, name) in named.items():

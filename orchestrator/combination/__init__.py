@@ -1,0 +1,1 @@
+"""Combining whole recordings from any recognisers: alignment, weights, the vote, spelling."""
