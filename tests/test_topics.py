@@ -14,20 +14,22 @@ from orchestrator.errors import CrosspassError
 from orchestrator.formats.bundle import load_bundle, save_bundle
 from orchestrator.lexicon.language import Language
 from orchestrator.lexicon.lexicon import make_lexicon
-from orchestrator.lm.adaptation import snippets
+from orchestrator.lm.adaptation import Evidence, fit_snippet, snippets
+from orchestrator.lm.adapter import METHODS
 from orchestrator.lm.biasing import phrase_model
 from orchestrator.lm.blend import Blend, text_logprobs
 from orchestrator.lm.classifier import train_classifier
 from orchestrator.lm.clustering import bisect
 from orchestrator.lm.collection import PASSAGE_WORDS, Collection
-from orchestrator.lm.kneser_ney import estimate
+from orchestrator.lm.kneser_ney import estimate, estimate_encoded
 from orchestrator.lm.merging import count_histories
-from orchestrator.lm.ngram import END, UNK, encode
+from orchestrator.lm.ngram import END, UNK, advance, encode
+from orchestrator.lm.scaling import Scalable
 from orchestrator.lm.topics import Topics
 from orchestrator.lm.vectors import PassageIndex
 from orchestrator.records import Segment
 from orchestrator.systems.base import Pass
-from orchestrator.systems.language_models import ADAPTIVE, LanguageModels
+from orchestrator.systems.language_models import LanguageModels
 from orchestrator.training.topics import build_topics
 
 COMMON = ["the", "of", "and", "is"]
@@ -81,9 +83,13 @@ def gain(lm, topic):
     return (text_logprobs(lm, text) - text_logprobs(GENERAL, text)).mean()
 
 
-def total_after(lm, history):
+def next_words(lm, history):
     ids = encode([history], GENERAL.ids)[:-1]
-    return sum(np.exp(text_logprobs(lm, np.append(ids, w))[-1]) for w in range(len(GENERAL.words)))
+    return np.exp([text_logprobs(lm, np.append(ids, w))[-1] for w in range(len(GENERAL.words))])
+
+
+def total_after(lm, history):
+    return next_words(lm, history).sum()
 
 
 def test_rescoring_with_a_blend_scores_every_path_as_the_weighted_sum():
@@ -145,6 +151,27 @@ def test_merged_counts_are_those_of_the_formula():
         assert total_after(blend, history) == pytest.approx(1, abs=1e-5)
 
 
+def test_scaling_multiplies_and_normalises_every_history(store):
+    general = Scalable.of(GENERAL, store)
+    topic = general.frequencies_in(encode(DOCUMENTS[0][1], GENERAL.ids)) + general.frequencies
+    scaled, factors = general.scaled(topic, 0.5), np.sqrt(topic / general.frequencies)
+    for history in ([], ["the"], ["of", "ship"], ["kraken"], DOCUMENTS[1][1][0]):
+        expected = next_words(GENERAL, history) * factors
+        assert next_words(scaled, history) == pytest.approx(expected / expected.sum(), abs=1e-6)
+
+
+def test_a_models_frequencies_are_those_of_its_markov_chain(store):
+    model = estimate([["the", "ship"], ["the", "mast", "is"], ["of", "the", "ship", "is"]] * 2, 3)
+    size, states = len(model.words), len(model.backoff_state)
+    emitted, moves = np.zeros((states, size)), np.zeros((states, states))
+    for state, word in product(range(states), range(size)):
+        logprob, target = advance(model.tables, state, word)
+        emitted[state, word] = np.exp(logprob)
+        moves[state, model.start if word == END else target] += np.exp(logprob)
+    expected = np.linalg.matrix_power(moves, 200)[0] @ emitted
+    assert Scalable.of(model, store).frequencies == pytest.approx(expected, abs=0.01)
+
+
 def test_a_long_document_is_cut_between_sentences():
     text = encode(sentences("farm", PASSAGE_WORDS // 4, 0), GENERAL.ids)
     collection = Collection.of([(text, "farm", ""), (text[:0], "", "")])
@@ -163,7 +190,9 @@ def test_retrieval_ranks_by_the_cosine_of_tf_idf_vectors():
 
     query = ["ship", "ship", "sail", "oats"]
     cosines = np.array([vector(own) @ vector(Counter(query)) for own in counts])
-    found = PassageIndex(COLLECTION, GENERAL).search(encode([query], GENERAL.ids), 100)
+    found = PassageIndex(COLLECTION, np.ones(len(GENERAL.words))).search(
+        encode([query], GENERAL.ids), 100
+    )
     assert cosines[found] == pytest.approx(np.sort(cosines[cosines > 0])[::-1])
 
 
@@ -180,13 +209,12 @@ def test_the_classifier_finds_flat_and_nested_topics(names):
     renamed = dict(zip(SUBJECTS, names, strict=True))
     labelled = replace(COLLECTION, topics=tuple(renamed[t] for t in COLLECTION.topics))
     classifier = train_classifier(labelled, len(GENERAL.words))
-    margins = classifier.margins([encode(sentences(t, 3, 77), GENERAL.ids) for t in SUBJECTS])
-    assert [classifier.topic(row) for row in margins] == names
+    assert classifier.topics([encode(sentences(t, 3, 77), GENERAL.ids) for t in SUBJECTS]) == names
 
 
 def test_snippets_are_runs_of_one_speaker_and_short_ones_join():
     segments = [Segment(n, n + 1, speaker) for n, speaker in enumerate("aababab")]
-    assert snippets(segments, [90, 90, 5, 150, 5, 5, 5]) == [[0, 1], [3, 5], [2, 4, 6]]
+    assert snippets(segments, [200, 200, 5, 350, 5, 5, 5]) == [[0, 1], [3, 5], [2, 4, 6]]
     assert len(snippets([Segment(0, 1)] * 100, [40] * 100)) > 1
 
 
@@ -202,12 +230,34 @@ def test_a_stored_model_follows_the_topic(name, tmp_path, store):
         assert rescore(sausage([slot]), lm, 1.0).best_words(1.0) == slot[1:]
 
 
-@pytest.mark.parametrize("name", ["full", *ADAPTIVE])
+@pytest.mark.parametrize("name", ["full", *METHODS])
 def test_text_at_transcription_adapts_every_lm(name, tmp_path, store):
     text = write_documents(tmp_path / "own.jsonl", [("farm", sentences("farm", 40, 60))], False)
     for topics in None, Topics(COLLECTION):
         lms = LanguageModels(LANGUAGE, topics, text)
         assert gain(chosen(lms, name, store, sentences("farm", 12, 70))[0], "farm") > 0.05
+        assert chosen(lms, "general", store, [["barn"]]) == [GENERAL]
+
+
+def test_planned_and_spontaneous_go_by_genre(tmp_path, store):
+    texts = write_documents(tmp_path / "text.jsonl", DOCUMENTS)
+    topics = build_topics([Pass("pass", lm="planned")], LANGUAGE, ["the barn"], texts, None, store)
+    lms = LanguageModels(LANGUAGE, topics)
+    for name, own, other in ("planned", "trade/shop", "farm"), ("spontaneous", "trade/sea", "farm"):
+        assert gain(chosen(lms, name, store, sentences(own, 12, 70))[0], own) > 0.05
+        assert abs(gain(chosen(lms, name, store, sentences(other, 12, 70))[0], other)) < 0.03
+
+
+def test_evidence_that_only_echoes_its_query_gets_no_weight(store):
+    def echo(heard):
+        model = estimate_encoded(heard, GENERAL.words, 3)
+        return Evidence(models=(model,), frequencies=(general.frequencies_in(heard),))
+
+    general = Scalable.of(GENERAL, store)
+    snippet = [encode([words * 9], GENERAL.ids) for words in SUBJECTS.values()][:2]
+    fit = fit_snippet(general, echo, snippet)
+    assert fit.power == 0
+    assert fit.weights[0] > 0.9
 
 
 def test_text_on_another_subject_gets_little_weight(tmp_path, store):
@@ -218,18 +268,18 @@ def test_text_on_another_subject_gets_little_weight(tmp_path, store):
 
 
 def test_without_text_or_labels_a_pass_has_the_full_model(tmp_path, store):
-    passes, said = [Pass(name, lm=name) for name in ADAPTIVE], sentences("farm", 1, 0)
+    passes, said = [Pass(name, lm=name) for name in METHODS], sentences("farm", 1, 0)
     texts = write_documents(tmp_path / "text.jsonl", DOCUMENTS, labelled=False)
     assert build_topics(passes, LANGUAGE, ["the barn"], [], None, store) is None
     assert build_topics([Pass("si", lm="full")], LANGUAGE, [], texts, None, store) is None
-    for name in ADAPTIVE:
+    for name in METHODS:
         assert chosen(LanguageModels(LANGUAGE), name, store, said) == [GENERAL]
     lms = LanguageModels(LANGUAGE, build_topics(passes, LANGUAGE, [], texts, None, store))
     for name in "topic", "planned", "spontaneous", "merged", "interpolated":
         assert chosen(lms, name, store, said) == [GENERAL]
 
 
-@pytest.mark.parametrize("name", ["full", *ADAPTIVE])
+@pytest.mark.parametrize("name", ["full", *METHODS])
 def test_a_segment_without_words_is_scored(name, tmp_path, store):
     text = write_documents(tmp_path / "own.jsonl", DOCUMENTS[:1])
     lms, silence = LanguageModels(LANGUAGE, Topics(COLLECTION), text, ["ship"]), Lattice.empty(0, 1)

@@ -15,7 +15,7 @@ from orchestrator.records import Array
 
 _HISTORIES = 24  # the most that leave one node
 _ARCS_PER_SECOND = 3000
-_MULTIPLIER = 0x5851F42D4C957F2D  # odd, and with well mixed bits
+_MULTIPLIER = 0x5851F42D4C957F2D  # odd, with well mixed bits
 
 
 def rescore(

@@ -1,111 +1,118 @@
-"""Drawing a general model toward a snippet of speech, with small models of a collection's passages.
+"""Drawing a general model toward a snippet of speech, as far as a first pass bears that out.
 
 A snippet is given as its utterances, each the word ids of a first pass and then END.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orchestrator.jobs.workers import Workers
 from orchestrator.lm.blend import Blend, Lm, text_logprobs
-from orchestrator.lm.classifier import TopicClassifier
-from orchestrator.lm.clustering import bisect
-from orchestrator.lm.collection import Collection, by_label
 from orchestrator.lm.mixing import fit_weights
 from orchestrator.lm.ngram import UNK, NgramModel
-from orchestrator.lm.topics import TRANSCRIPTS
-from orchestrator.lm.vectors import PassageIndex
+from orchestrator.lm.scaling import Scalable
 from orchestrator.records import Array, Segment
 
-_CLUSTERS = 64
-_CLUSTER_PASSAGES = 8  # on average, at the least
-_RETRIEVED = (3, 20, 120)  # the best so many passages each make a model
 _CHOSEN = 3
-_SNIPPET_TOKENS = 100
-_KEPT_MODELS = 128
-_CONTEXT = 1.0  # the snippet's say in an utterance's topic, against 1 for its own words
+_POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_SHORT, _LONG = 300, 1200  # words of a snippet
 
 
-class Pool:
-    """The small models that a collection offers. Each is made when it is first wanted."""
+@dataclass(frozen=True)
+class Evidence:
+    """What some words of a first pass call up. Any words call up as many items, in like order."""
 
-    def __init__(self, collection: Collection, general: NgramModel) -> None:
-        self.collection, self.general = collection, general
-        self._topics, self._genres = by_label(collection.topics), by_label(collection.genres)
-        self._model = lru_cache(_KEPT_MODELS)(lambda places: collection.model(places, general))
-        self._static: list[NgramModel] | None = None
+    rivals: tuple[NgramModel, ...] = ()  # the three with the lowest perplexity are used
+    models: tuple[NgramModel, ...] = ()  # all are used
+    frequencies: tuple[Array, ...] = ()  # each (words,)
 
-    @cached_property
-    def index(self) -> PassageIndex:
-        return PassageIndex(self.collection, self.general)
+    def __add__(self, other: Evidence) -> Evidence:
+        return Evidence(
+            self.rivals + other.rivals,
+            self.models + other.models,
+            self.frequencies + other.frequencies,
+        )
 
-    def static(self, workers: Workers) -> list[NgramModel]:
-        """A model of each cluster of passages."""
-        if self._static is None:
-            count = min(_CLUSTERS, len(self.collection) // _CLUSTER_PASSAGES)
-            clusters = bisect(self.index.postings.T.tocsr(), count)
-            self._static = workers.map(lambda c: self.collection.model(c, self.general), clusters)
-        return self._static
 
-    def dynamic(self, heard: Array) -> list[NgramModel]:
-        """Models of the passages that `heard` retrieves, from the very best to the most."""
-        found = self.index.search(heard, max(_RETRIEVED))
-        sizes = sorted({min(size, len(found)) for size in _RETRIEVED} - {0})
-        return [self.collection.model(found[:size], self.general) for size in sizes]
+@dataclass(frozen=True)
+class Fit:
+    """How much each item of the evidence counts for one snippet."""
 
-    def genres(self) -> list[NgramModel]:
-        """A model of each genre of the text."""
-        return [self._model(tuple(p)) for genre, p in self._genres.items() if genre != TRANSCRIPTS]
+    general: Scalable
+    shares: Array  # of the general model's word frequencies, and then of the evidence's
+    power: float = 0.0
+    chosen: tuple[int, ...] = ()  # among the rivals
+    weights: tuple[float, ...] = (1.0,)  # of the scaled general model, the chosen, and the others
 
-    def style(self, genres: Sequence[str]) -> list[NgramModel]:
-        """The model of these genres and the transcripts, unless the text has none of them."""
-        places = [place for genre in genres for place in self._genres.get(genre, ())]
-        return [self._model((*places, *self._genres.get(TRANSCRIPTS, ())))] if places else []
+    def blend(self, evidence: Evidence) -> Blend:
+        frequencies = self.shares @ np.stack((self.general.frequencies, *evidence.frequencies))
+        scaled = self.general.scaled(frequencies, self.power)
+        models = (*scaled.models, *self.members(evidence))[: len(self.weights)]
+        return replace(scaled, models=models, weights=self.weights)
 
-    def topic(self, name: str) -> NgramModel:
-        return self._model(tuple(self._topics[name]))
+    def members(self, evidence: Evidence) -> tuple[NgramModel, ...]:
+        return (*(evidence.rivals[index] for index in self.chosen), *evidence.models)
+
+
+def fit_snippet(
+    general: Scalable, gather: Callable[[Array], Evidence], snippet: Sequence[Array]
+) -> Fit:
+    """Each half of the snippet is explained by the evidence that the other half gathers.
+
+    Fitted to the words that gathered it, the evidence would only confirm their errors.
+    """
+    halves = np.array_split(snippet[0], 2)
+    if len(snippet) > 1:
+        halves = [np.concatenate(snippet[first::2]) for first in (0, 1)]
+    evidence = [gather(half) for half in reversed(halves)]
+
+    def held_out(lms: Sequence[Lm]) -> Array:
+        return np.concatenate([*map(known_logprobs, lms, halves)])
+
+    rows = [
+        np.stack([row[half[half != UNK]] for row in (general.frequencies, *own.frequencies)])
+        for own, half in zip(evidence, halves, strict=True)
+    ]
+    fit = Fit(general, fit_weights(np.log(np.maximum(np.hstack(rows), 1e-30))).astype(np.float32))
+    scaled = {p: held_out([replace(fit, power=p).blend(e) for e in evidence]) for p in _POWERS}
+    rivals = [held_out(pair).sum() for pair in zip(*(e.rivals for e in evidence), strict=True)]
+    fit = replace(
+        fit,
+        power=max(scaled, key=lambda power: scaled[power].sum()),
+        chosen=tuple(np.argsort(rivals)[::-1][:_CHOSEN].tolist()),
+    )
+    members = map(held_out, zip(*map(fit.members, evidence), strict=True))
+    weights = fit_weights(np.stack([scaled[fit.power], *members]))
+    return replace(fit, weights=tuple(weights.tolist()))
+
+
+def interpolated(models: tuple[NgramModel, ...], heard: Array) -> Blend:
+    """With the weights that best explain `heard`."""
+    weights = fit_weights(np.stack([known_logprobs(model, heard) for model in models]))
+    return Blend(models, tuple(weights.tolist()))
+
+
+def known_logprobs(lm: Lm, text: Array) -> Array:
+    """Those that count in a perplexity: of all but "<unk>"."""
+    return text_logprobs(lm, text)[text != UNK]
 
 
 def snippets(segments: Sequence[Segment], lengths: Sequence[int]) -> list[list[int]]:
-    """Each speaker's runs of segments. Runs of too few tokens join the same speaker's next."""
+    """Each speaker's runs of segments. A short run joins the speaker's next; a long one is cut."""
     groups: dict[str, list[list[int]]] = {}
 
-    def short(group: list[int]) -> bool:
-        return sum(lengths[index] for index in group) < _SNIPPET_TOKENS
-
-    def long(group: list[int]) -> bool:
-        return sum(lengths[index] for index in group) >= 4 * _SNIPPET_TOKENS
+    def words(group: list[int]) -> int:
+        return sum(lengths[index] for index in group)
 
     for index, segment in enumerate(segments):
         own = groups.setdefault(segment.speaker, [[]])
-        if not short(own[-1]) and (own[-1][-1] != index - 1 or long(own[-1])):
+        if words(own[-1]) >= _SHORT and (own[-1][-1] != index - 1 or words(own[-1]) >= _LONG):
             own.append([])
         own[-1].append(index)
     for own in groups.values():
-        if len(own) > 1 and short(own[-1]):
+        if len(own) > 1 and words(own[-1]) < _SHORT:
             own[-2:] = [own[-2] + own[-1]]
     return [group for own in groups.values() for group in own]
-
-
-def utterance_topics(classifier: TopicClassifier, snippet: Sequence[Array]) -> list[str]:
-    """One utterance has few words to go by, so its whole snippet has a say."""
-    margins = classifier.margins([*snippet, np.concatenate(snippet)])
-    return [classifier.topic(own + _CONTEXT * margins[-1]) for own in margins[:-1]]
-
-
-def best_models(pool: Sequence[NgramModel], heard: Array) -> list[NgramModel]:
-    """Those with the lowest perplexity."""
-    return sorted(pool, key=lambda m: -text_logprobs(m, heard)[heard != UNK].sum())[:_CHOSEN]
-
-
-def fitted(general: NgramModel, models: Sequence[NgramModel], heard: Array) -> Lm:
-    """The general model interpolated with the others, by the weights that best explain `heard`."""
-    if not models:
-        return general
-    members = (general, *models)
-    logprobs = np.stack([text_logprobs(model, heard)[heard != UNK] for model in members])
-    return Blend(members, tuple(fit_weights(logprobs).tolist()))

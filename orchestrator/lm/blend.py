@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from orchestrator.records import Array
 
 MOST_MODELS = 6
 _UNCOUNTED = np.zeros((0, 2), np.float32)
+_UNSCALED = np.zeros(0, np.float32)
 
 
 class BlendTables(NamedTuple):
@@ -26,6 +27,9 @@ class BlendTables(NamedTuple):
     starts: Array
     first_histories: Array
     second_histories: Array
+    factors: Array
+    masses: Array
+    totals: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +38,13 @@ class Blend:
 
     Each model's words are the first model's, or the beginning of them. Where the first two have
     `histories`, their counts are merged instead, each count multiplied by its model's weight.
+    Otherwise the first may have a `scaling`.
     """
 
     models: tuple[NgramModel, ...]
     weights: tuple[float, ...]  # sum to one
     histories: tuple[Histories, Histories] | None = None
+    scaling: Scaling | None = None
 
     @classmethod
     def of(cls, lm: Lm) -> Blend:
@@ -46,7 +52,7 @@ class Blend:
 
     def including(self, model: NgramModel, weight: float) -> Blend:
         weights = (*(own * (1 - weight) for own in self.weights), weight)
-        return Blend((*self.models, model), weights, self.histories)
+        return replace(self, models=(*self.models, model), weights=weights)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -56,12 +62,14 @@ class Blend:
     def tables(self) -> BlendTables:
         padded = self.models + self.models[:1] * (MOST_MODELS - len(self.models))
         first, second = [h.table for h in self.histories] if self.histories else [_UNCOUNTED] * 2
+        own = self.scaling
         return BlendTables(
             tuple(model.tables for model in padded),
             np.array(self.weights, np.float64),
             np.array([model.start for model in self.models], np.int32),
             first,
             second,
+            *((own.factors, own.masses, own.totals) if own else [_UNSCALED] * 3),
         )
 
 
@@ -74,6 +82,15 @@ class Histories:
     @cached_property
     def fingerprint(self) -> str:
         return fields_fingerprint(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """Each word's probability is multiplied by its factor, and every history normalised again."""
+
+    factors: Array  # (words,) float32, like the rest, which follows from it and the model
+    masses: Array = field(compare=False)  # (arcs,) what each n-gram has beyond its back-off share
+    totals: Array = field(compare=False)  # the normalisers of the first states
 
 
 Lm = NgramModel | Blend
@@ -95,10 +112,24 @@ def advance_blend(blend: BlendTables, states: Array, word: int) -> float:
         if word >= tables.offsets[1]:
             states[index] = 0
             continue
+        weight = blend.weights[index]
+        if not index and len(blend.factors):
+            weight *= blend.factors[word] / _normaliser(blend, states[0])
         logprob, states[index] = advance(tables, states[index], word)
         if index >= merged:
-            total += blend.weights[index] * math.exp(logprob)
+            total += weight * math.exp(logprob)
     return math.log(total) if total > 0 else IMPOSSIBLE
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _normaliser(blend: BlendTables, state: int) -> float:
+    tables, total, left = blend.models[0], 0.0, 1.0
+    while state >= len(blend.totals):
+        for arc in range(tables.offsets[state], tables.offsets[state + 1]):
+            total += left * blend.masses[arc] * blend.factors[tables.word[arc]]
+        left *= math.exp(tables.backoff_weight[state])
+        state = tables.backoff_state[state]
+    return total + left * blend.totals[state]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

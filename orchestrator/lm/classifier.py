@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,12 +31,13 @@ class TopicClassifier:
     weights: Array  # (features, nodes) float16
     bias: Array  # (nodes,)
 
-    def margins(self, texts: list[Array]) -> Array:
-        """(texts, nodes)"""
-        vectors = query_vectors(texts, self.idf)[:, np.flatnonzero(self.idf)]
-        return vectors @ self._wide_weights + self.bias
+    def topics(self, utterances: Sequence[Array]) -> list[str]:
+        """One utterance has few words to go by, so all of them together have an equal say."""
+        vectors = query_vectors([*utterances, np.concatenate(utterances)], self.idf)
+        margins = vectors[:, np.flatnonzero(self.idf)] @ self._wide_weights + self.bias
+        return [self._descend(own + margins[-1]) for own in margins[:-1]]
 
-    def topic(self, margins: Array) -> str:
+    def _descend(self, margins: Array) -> str:
         """Go down from the root, to the child with the widest margin each time."""
         node: Branch = ()
         while children := self._children.get(node):

@@ -58,9 +58,12 @@ class Collection:
 
     def model(self, passages: Iterable[int], general: NgramModel) -> NgramModel:
         """A trigram of some passages. Words that they lack keep their `general` proportions."""
-        parts = [self.text[self.bounds[p] : self.bounds[p + 1]] for p in passages]
-        text = np.concatenate(parts, dtype=np.int32)
-        return estimate_encoded(text, general.words, _ORDER, prior=unigrams(general))
+        prior = unigrams(general)
+        return estimate_encoded(self.text_of(passages), general.words, _ORDER, prior=prior)
+
+    def text_of(self, passages: Iterable[int]) -> Array:
+        parts = (self.text[self.bounds[p] : self.bounds[p + 1]] for p in passages)
+        return np.concatenate([np.zeros(0, np.int32), *parts], dtype=np.int32)
 
 
 def unigrams(model: NgramModel) -> Array:

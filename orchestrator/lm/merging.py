@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from orchestrator.lm.blend import Blend, Histories, text_logprobs
-from orchestrator.lm.ngram import END, UNK, NgramModel, Tables, advance
+from orchestrator.lm.adaptation import known_logprobs
+from orchestrator.lm.blend import Blend, Histories
+from orchestrator.lm.ngram import END, NgramModel, Tables, advance
 from orchestrator.records import Array
 
 _RATIOS = 2.0 ** np.arange(-4, 9)  # what a contemporary count may be worth, in background counts
@@ -28,7 +29,7 @@ def merge_counts(
 ) -> Blend:
     """The merger, of the background and the contemporary model, that best explains `heard`."""
     blends = [Blend(models, (1 / (1 + r), r / (1 + r)), histories) for r in _RATIOS.tolist()]
-    return max(blends, key=lambda blend: text_logprobs(blend, heard)[heard != UNK].sum())
+    return max(blends, key=lambda blend: known_logprobs(blend, heard).sum())
 
 
 @njit(cache=True, nogil=True)

@@ -32,9 +32,7 @@ def collect(documents: Iterable[Document], language: Language) -> Collection:
         sentences = [group_tokens(tokens, lang) for tokens in spoken_sentences(document.text, lang)]
         return encode(language_words(language, sentences), ids)
 
-    return Collection.of(
-        (encoded(d), d.topic.strip(), getattr(d, "genre", "").strip().lower()) for d in documents
-    )
+    return Collection.of((encoded(d), d.topic.strip(), d.genre.strip().lower()) for d in documents)
 
 
 def read_collection(files: list[Path], language: Language, encoding: str | None) -> Collection:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from orchestrator.lm.collection import Collection, unigrams
-from orchestrator.lm.ngram import SPECIAL_WORDS, NgramModel
+from orchestrator.lm.collection import Collection
+from orchestrator.lm.ngram import SPECIAL_WORDS
 from orchestrator.records import Array
 
 _STOP_WORDS = 100
@@ -47,13 +47,13 @@ def query_vectors(texts: Sequence[Array], idf: Array) -> csr_matrix:
 
 
 class PassageIndex:
-    """An inverted file. Stop words are the general model's likeliest, so it needs no list."""
+    """An inverted file. Stop words are those with the highest `frequencies`, (words,)."""
 
-    def __init__(self, collection: Collection, general: NgramModel) -> None:
-        size = len(general.words)
+    def __init__(self, collection: Collection, frequencies: Array) -> None:
+        size = len(frequencies)
         counts = term_counts(collection.text, collection.bounds, size)
         self._idf = inverse_frequencies(counts)
-        self._idf[np.argsort(-unigrams(general))[: min(_STOP_WORDS, int(_STOP_SHARE * size))]] = 0
+        self._idf[np.argsort(-frequencies)[: min(_STOP_WORDS, int(_STOP_SHARE * size))]] = 0
         self.postings = unit_vectors(counts, self._idf).T.tocsr()  # (words, passages)
 
     def search(self, text: Array, most: int) -> Array:

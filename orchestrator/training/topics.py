@@ -8,12 +8,13 @@ from pathlib import Path
 
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Language, transcript_words
+from orchestrator.lm.adapter import METHODS
 from orchestrator.lm.classifier import train_classifier
 from orchestrator.lm.collection import Collection
 from orchestrator.lm.ngram import encode
 from orchestrator.lm.topics import TRANSCRIPTS, Topics, read_collection
 from orchestrator.systems.base import Pass
-from orchestrator.systems.language_models import ADAPTIVE, lm_names
+from orchestrator.systems.language_models import lm_names
 from orchestrator.text.documents import find_text_files
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,7 @@ def build_topics(
 ) -> Topics | None:
     """Nothing where there is no text, or where every pass has a fixed model."""
     names = {name for spec in passes for name in lm_names(spec)}
-    if not texts or names.isdisjoint(ADAPTIVE):
+    if not texts or names.isdisjoint(METHODS):
         return None
     written = store.run(read_collection, find_text_files(texts), language, encoding)
     if not written:
