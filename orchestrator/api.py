@@ -38,7 +38,7 @@ class Transcript:
 
 
 def transcribe(
-    audio: _Path,
+    audio: _Path | Sequence[_Path],
     *,
     lang: str | None = None,
     recipe: str | None = None,
@@ -49,14 +49,18 @@ def transcribe(
     hotwords: Sequence[str] = (),
     device: str = "auto",
     store: _Path | None = None,
+    condition: str | None = None,
+    outside: _Path | Sequence[_Path] = (),
 ) -> Transcript:
-    """Transcribe one file. The arguments are the settings of `stage=transcribe`.
+    """Transcribe one file, or the files of one meeting's microphones.
 
+    The arguments are the settings of `stage=transcribe`.
     Raises `CrosspassError` for a file that cannot be read or a setting that cannot be used.
     """
     from orchestrator.cli.settings import compose_runs
     from orchestrator.jobs.store import Store
     from orchestrator.pipeline.hotwords import read_hotwords
+    from orchestrator.pipeline.meetings import meeting_name
     from orchestrator.pipeline.model import load_model
     from orchestrator.pipeline.outputs import readable, token_texts
     from orchestrator.pipeline.transcribe import Source, Transcriber
@@ -64,6 +68,12 @@ def transcribe(
     from orchestrator.text.script import check_script
 
     check_script(script)
+    files = _paths(audio)
+    if not files or (len(files) > 1 and condition not in ("ihm", "mdm")):
+        raise CrosspassError(
+            f"audio: {len(files)} files were given. Give one, or a meeting's microphones with "
+            "condition='ihm' or 'mdm'."
+        )
     config = None
     if recipe or not model:
         (run,) = compose_runs(["stage=transcribe", *([f"recipe={recipe}"] if recipe else [])])
@@ -74,11 +84,16 @@ def transcribe(
         model=load_model(Path(model)) if model else None,
         lang=lang,
         speakers=speakers,
-        text=[Path(text)] if isinstance(text, str | os.PathLike) else [Path(p) for p in text],
+        text=_paths(text),
         hotwords=read_hotwords(hotwords),
         device=device,
+        outside=_paths(outside),
+        condition=condition,
     )
-    result = transcriber.transcribe(transcriber.prepare(Source(Path(audio).stem, Path(audio))))
+    source = Source(
+        meeting_name(files) or files[0].parent.resolve().name, files[0], others=files[1:]
+    )
+    result = transcriber.transcribe(transcriber.prepare(source))
     segments = []
     for utterance in result.final:
         if line := readable(utterance, result.lang, script):
@@ -87,3 +102,7 @@ def transcribe(
             span = utterance.segment
             segments.append(Segment(span.start, span.end, span.speaker, line, tokens))
     return Transcript(result.lang, tuple(segments))
+
+
+def _paths(given: _Path | Sequence[_Path]) -> list[Path]:
+    return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(p) for p in given]

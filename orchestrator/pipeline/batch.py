@@ -16,6 +16,7 @@ from orchestrator.formats.rows import as_field
 from orchestrator.formats.rttm import write_rttm
 from orchestrator.formats.segments import read_segments
 from orchestrator.frontend.audio import find_audio
+from orchestrator.pipeline.meetings import find_meetings
 from orchestrator.pipeline.outputs import write_outputs
 from orchestrator.pipeline.recipe import FINAL
 from orchestrator.pipeline.transcribe import Result, Source, Transcriber
@@ -23,10 +24,13 @@ from orchestrator.pipeline.transcribe import Result, Source, Transcriber
 log = logging.getLogger(__name__)
 
 
-def find_sources(audio: Path, segments: Path | None, encoding: str | None = None) -> list[Source]:
+def find_sources(audio: Path, segments: Path | None, transcriber: Transcriber) -> list[Source]:
     """The recordings under `audio`, with the boundaries and speakers of an STM or RTTM file."""
     if is_corpus(audio):
         sources = [Source(r.name, r.path, r.channel) for r in read_corpus(audio)]
+    elif transcriber.condition in ("ihm", "mdm"):
+        meetings = find_meetings(audio, transcriber.store)
+        sources = [Source(name, paths[0], others=paths[1:]) for name, paths in meetings.items()]
     else:
         sources = [Source(name, path) for name, path in find_audio(audio).items()]
     for source in sources:
@@ -36,7 +40,7 @@ def find_sources(audio: Path, segments: Path | None, encoding: str | None = None
             )
     if segments is None:
         return sources
-    given = read_segments(segments, encoding)
+    given = read_segments(segments, transcriber.encoding)
     for source in sources:
         if as_field(source.name) not in given:
             raise CrosspassError(
@@ -56,15 +60,15 @@ def transcribe_all(
             if len(sources) > 1 and number % (1 + len(sources) // 20) == 0:
                 log.info("Recording %d of %d: %s", number, len(sources), source.name)
             try:
-                show = transcriber.prepare(source)
+                shows = transcriber.prepare(source)
             except CrosspassError as error:
                 if len(sources) == 1:
                     raise
                 log.warning("%s", error)
                 failures.append(error)
                 continue
-            results[source.name] = result = transcriber.transcribe(show)
-            write_outputs(out, source.name, result.final, result.lang, script)
+            results[source.name] = result = transcriber.transcribe(shows)
+            write_outputs(out, source.name, result.final, result.lang, script, source.path)
     finally:
         if results:
             _write_tables(out, results)

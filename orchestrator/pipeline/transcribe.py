@@ -12,11 +12,16 @@ from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import Audio, load_audio
 from orchestrator.jobs.store import Store
 from orchestrator.pipeline.loading import TRAINED_KINDS, Given, load_recogniser
+from orchestrator.pipeline.meetings import open_microphones
 from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.passes import Recogniser
 from orchestrator.pipeline.recipe import FINAL, Recipe
 from orchestrator.records import Segment, Utterance
+from orchestrator.segmentation.channels import best_channel, combine_channels
+from orchestrator.segmentation.crosstalk import assign_segments, distinct, wearers_speech
 from orchestrator.segmentation.diarize import find_segments
+from orchestrator.segmentation.distant import distant_segments
+from orchestrator.segmentation.microphones import Microphone
 from orchestrator.segmentation.splitting import split_long
 from orchestrator.systems.base import Show
 
@@ -35,6 +40,7 @@ class Source:
     path: Path
     channel: int | None = None
     segments: Sequence[Segment] | None = None
+    others: Sequence[Path] = ()  # the files of a meeting's further microphones
 
 
 @dataclass(frozen=True)
@@ -87,23 +93,69 @@ class Transcriber:
                 f"{min(self.search)}= is a setting of trained models. Give model=, or leave it out."
             )
 
-    def prepare(self, source: Source) -> Show:
-        """Read and segment a recording. Its faults are raised here, and those of settings later."""
-        audio = load_audio(source.path, self.store, source.channel)
-        if source.segments is None:
-            detector = self.model.detector if self.model else None
-            segments = find_segments(audio, detector, self.speakers, self.store)
-        else:
-            segments = split_long(audio, _within(source, audio))
-        if not segments:
-            log.warning("%s: no speech was found", source.path)
-        return Show(source.name, audio, tuple(segments), self.lang or "")
+    def prepare(self, source: Source) -> list[Show]:
+        """Read and segment a recording. Its faults are raised here, and those of settings later.
 
-    def transcribe(self, show: Show) -> Result:
-        if not show.segments:
-            return Result(show.lang, {FINAL: []})
-        show = replace(show, lang=show.lang or self._detect_language(show))
-        return Result(show.lang, self._recogniser(show.lang).transcribe(show, self.store))
+        There is one show, or one for each head microphone that is spoken into.
+        """
+        if self.condition:
+            shows = self._meeting(source)
+        else:
+            audio = load_audio(source.path, self.store, source.channel)
+            shows = [self._show(source, audio, self._segments(source, audio))]
+        if not (shows := [show for show in shows if show.segments]):
+            log.warning("%s: no speech was found", source.path)
+        return shows
+
+    def transcribe(self, shows: Sequence[Show]) -> Result:
+        """One transcript of a recording's shows, in time order."""
+        if not shows:
+            return Result(self.lang or "", {FINAL: []})
+        fullest = max(shows, key=lambda show: sum(segment.duration for segment in show.segments))
+        lang = fullest.lang or self._detect_language(fullest)
+        recogniser = self._recogniser(lang)
+        parts = [recogniser.transcribe(replace(show, lang=lang), self.store) for show in shows]
+        passes = {
+            name: sorted((u for part in parts for u in part[name]), key=lambda u: u.segment.start)
+            for name in parts[0]
+        }
+        return Result(lang, passes)
+
+    def _meeting(self, source: Source) -> list[Show]:
+        paths = [source.path, *source.others]
+        microphones = open_microphones(source.name, paths, source.channel, self.store)
+        if self.condition == "sdm":
+            microphones = [max(microphones, key=Microphone.snr)]
+        elif self.condition == "ihm" and len(microphones := distinct(microphones)) > 1:
+            return self._wearers(source, microphones)
+        segments = self._segments(source, best_channel(microphones, self.store))
+        audio, channels = combine_channels(microphones, segments, self.store)
+        return [replace(self._show(source, audio, segments), channels=channels)]
+
+    def _wearers(self, source: Source, microphones: Sequence[Microphone]) -> list[Show]:
+        if self.speakers:
+            log.warning("speakers= has no effect here, since each head microphone is one speaker")
+        if source.segments is None:
+            shares = self.store.run(wearers_speech, microphones)
+        else:
+            given = self._segments(source, best_channel(microphones, self.store))
+            shares = assign_segments(microphones, given)
+        return [
+            self._show(source, best_channel([microphone], self.store), own)
+            for microphone, own in zip(microphones, shares, strict=True)
+            if own
+        ]
+
+    def _segments(self, source: Source, audio: Audio) -> list[Segment]:
+        if source.segments is not None:
+            return split_long(audio, _within(source, audio))
+        if self.condition in ("sdm", "mdm"):
+            return distant_segments(audio, self.speakers, self.store)
+        detector = self.model.detector if self.model else None
+        return find_segments(audio, detector, self.speakers, self.store)
+
+    def _show(self, source: Source, audio: Audio, segments: Sequence[Segment]) -> Show:
+        return Show(source.name, audio, tuple(segments), self.lang or "")
 
     def _systems(self) -> dict[str, dict[str, Any]]:
         return Recipe.parse(self.recipe or {}, self.lang or "other").systems

@@ -12,7 +12,7 @@ from orchestrator.frontend.audio import Audio
 from orchestrator.jobs.store import Store
 from orchestrator.records import Segment
 from orchestrator.segmentation.diarize import LONGEST_PIECE, label_speakers
-from orchestrator.segmentation.spans import span_of
+from orchestrator.segmentation.spans import mask_of, span_of
 from orchestrator.segmentation.splitting import recording_loudness, split_spans
 
 
@@ -38,13 +38,11 @@ def cluster_voices(audio: Audio, segments: Sequence[Segment], speakers: int | No
     """The job behind `cluster_segments`: each segment takes the voice of most of its pieces."""
     decibels = recording_loudness(audio)
     spans = np.clip([span_of(segment) for segment in segments], 0, len(decibels))
-    voices = np.full(len(decibels), -1)
-    for first, last in spans:
-        voices[first:last] = 0
+    inside, voices = mask_of(spans, len(decibels)), np.zeros(len(decibels), np.int64)
     edges = np.unique(spans)  # segments may overlap, and pieces may not
-    between = np.column_stack([edges[:-1], edges[1:]])[voices[edges[:-1]] == 0]
+    between = np.column_stack([edges[:-1], edges[1:]])[inside[edges[:-1]]]
     if len(pieces := split_spans(between, decibels, LONGEST_PIECE)):
         with threadpool_limits(1, user_api="blas"):
             labels = label_speakers(audio, pieces, decibels, speakers)
-        voices[voices == 0] = np.repeat(labels, np.diff(pieces).ravel())
+        voices[inside] = np.repeat(labels, np.diff(pieces).ravel())
     return [int(np.bincount(voices[first:last], minlength=1).argmax()) for first, last in spans]

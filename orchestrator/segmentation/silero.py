@@ -50,25 +50,37 @@ def _is_convincing(audio: Audio, probabilities: Array, first: int, last: int) ->
 
 
 def voice_probabilities(audio: Audio) -> Array:
-    """The probability of speech in every 32 ms.
+    """The probability of speech in every 32 ms."""
+    probabilities = np.zeros(-(-audio.samples // _STEP), np.float32)
+    for first in range(0, len(probabilities), _BLOCK):
+        samples = audio.read(first * _STEP_SECONDS, (first + _BLOCK + _RUN // 2) * _STEP_SECONDS)
+        _listen(samples, probabilities[first:])
+    return probabilities
+
+
+def frame_probabilities(samples: Array) -> Array:
+    """The probability of speech in each whole frame of a stretch of at most 32 s."""
+    probabilities = np.zeros(-(-len(samples) // _STEP), np.float32)
+    _listen(samples, probabilities)
+    return np.repeat(probabilities, _STEP)[FRAME_SHIFT // 2 : len(samples) : FRAME_SHIFT]
+
+
+def _listen(samples: Array, probabilities: Array) -> None:
+    """Raise `probabilities` to what the network hears in one block.
 
     Left to run on, the network can settle into a state in which it misses whole sentences, above
     all of loud telephone speech. So it hears runs of 4 s afresh, overlapping by half, and the
     higher of a step's two answers counts.
     """
-    probabilities = np.zeros(-(-audio.samples // _STEP), np.float32)
     blank = np.zeros((1, 1, 128), np.float32)
-    for first in range(0, len(probabilities), _BLOCK):
-        samples = audio.read(first * _STEP_SECONDS, (first + _BLOCK + _RUN // 2) * _STEP_SECONDS)
-        samples -= samples.mean()
-        samples *= _LEVEL / max(float(samples.std()), _LEVEL / _HIGHEST_GAIN)
-        samples = np.pad(samples, (_CONTEXT, -len(samples) % _STEP))
-        windows = sliding_window_view(samples, _CONTEXT + _STEP)[::_STEP].copy()
-        for start in range(0, min(len(windows), _BLOCK), _RUN // 2):
-            inputs = {"input": windows[start : start + _RUN], "h": blank, "c": blank}
-            heard = probabilities[first + start : first + start + _RUN]
-            np.maximum(heard, _session().run(None, inputs)[0].ravel(), out=heard)
-    return probabilities
+    samples = samples - samples.mean()
+    samples *= _LEVEL / max(float(samples.std()), _LEVEL / _HIGHEST_GAIN)
+    samples = np.pad(samples, (_CONTEXT, -len(samples) % _STEP))
+    windows = sliding_window_view(samples, _CONTEXT + _STEP)[::_STEP].copy()
+    for start in range(0, min(len(windows), _BLOCK), _RUN // 2):
+        inputs = {"input": windows[start : start + _RUN], "h": blank, "c": blank}
+        heard = probabilities[start : start + _RUN]
+        np.maximum(heard, _session().run(None, inputs)[0].ravel(), out=heard)
 
 
 @cache

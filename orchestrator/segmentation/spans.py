@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,14 @@ _BLOCK = 30 * FRAME_RATE
 def spans_of(mask: Array) -> Array:
     """The runs of true frames."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def mask_of(spans: Iterable[Any], frames: int) -> Array:
+    """(frames,): which lie in a span."""
+    mask = np.zeros(frames, bool)
+    for first, last in spans:
+        mask[first:last] = True
+    return mask
 
 
 def pauses_between(spans: Array) -> Array:

@@ -19,13 +19,20 @@ from orchestrator.frontend.audio import SAMPLE_RATE, Audio
 from orchestrator.frontend.spectrum import FRAME_RATE, count_frames
 from orchestrator.jobs.store import Store
 from orchestrator.records import Array, Segment
-from orchestrator.segmentation.spans import blocks_of, bridge, read_frames, span_of, spans_of
+from orchestrator.segmentation.spans import (
+    blocks_of,
+    bridge,
+    mask_of,
+    read_frames,
+    span_of,
+    spans_of,
+)
 from orchestrator.segmentation.speech_features import (
     is_background,
     recording_level,
     speech_features,
 )
-from orchestrator.segmentation.splitting import loudness
+from orchestrator.segmentation.splitting import DIGITAL_SILENCE, loudness
 
 _STATES = 5
 _GAUSSIANS = 32
@@ -37,7 +44,6 @@ _CLASS_FRAMES = 60_000  # that a mixture is fitted to
 _SPEECH_DEPTH, _PAUSE_DEPTH = 14.0, 32.0  # dB under the loudest frame nearby
 _SHORTEST_PAUSE, _SOFT_EDGE = 20, 3  # frames
 _PAUSE_STRIDE = 3  # pauses are many and much alike, and must not crowd out the music
-_DIGITAL_SILENCE = -95.0  # dB of full scale
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,7 @@ class SpeechDetector:
             samples = read_frames(audio, *block)
             features = speech_features(samples, level)
             evidence = (self.speech.score(features) - self.other.score(features))[:, 0]
-            evidence[loudness(samples) < _DIGITAL_SILENCE] = -_MOST_EVIDENCE
+            evidence[loudness(samples) < DIGITAL_SILENCE] = -_MOST_EVIDENCE
             blocks.append(evidence)
         ratios = np.clip(np.hstack(blocks), -_MOST_EVIDENCE, _MOST_EVIDENCE)
         speech = decode_speech(ratios, _SWITCH_COST)
@@ -132,10 +138,7 @@ def _sample_blocks(
 
 
 def _inside(audio: Audio, segments: Sequence[Segment]) -> Array:
-    inside = np.zeros(count_frames(audio.samples), bool)
-    for segment in segments:
-        inside[slice(*span_of(segment))] = True
-    return inside
+    return mask_of(map(span_of, segments), count_frames(audio.samples))
 
 
 def _examples(

@@ -14,6 +14,8 @@ from orchestrator.frontend.spectrum import FRAME_RATE, FRAME_SHIFT, count_frames
 from orchestrator.records import Array, Segment
 from orchestrator.segmentation.spans import blocks_of, read_frames
 
+DIGITAL_SILENCE = -95.0  # dB of full scale
+
 # Rumble and the bass of a music bed go on through a pause, and would hide it.
 _HIGH_PASS = butter(2, 200, "highpass", fs=SAMPLE_RATE, output="sos").astype(np.float32)
 _SHORT_PAUSE, _LONG_PAUSE = 15, 41  # frames; a stop's closure is shorter than either

@@ -19,8 +19,6 @@ log = logging.getLogger(__name__)
 
 def run(config: DictConfig) -> None:
     check_script(config.script)
-    segments = Path(config.segments) if config.segments else None
-    sources = find_sources(Path(config.audio), segments, config.encoding)
     search = {key: config[key] for key in ("beam", "max_active") if config[key] is not None}
     transcriber = Transcriber(
         open_store(config),
@@ -36,5 +34,7 @@ def run(config: DictConfig) -> None:
         outside=as_paths(config.outside),
         condition=config.condition,
     )
+    segments = Path(config.segments) if config.segments else None
+    sources = find_sources(Path(config.audio), segments, transcriber)
     transcribe_all(transcriber, sources, Path(config.out), config.script)
     log.info("The transcripts are in %s", config.out)
