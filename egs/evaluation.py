@@ -33,6 +33,7 @@ class Evaluation:
     extra: Mapping[str, Sequence[str]]  # the user's settings, by stage
     trained: bool
     an4: bool = False
+    labelled: bool = False  # whether training needs the focus labels of reference.stm
     costs: list[list[str]] = field(default_factory=list)
     _done: set[str] = field(default_factory=set)
 
@@ -73,6 +74,8 @@ class Evaluation:
             raise CrosspassError(
                 f"{data}: there is no {name}/ here. DATA holds train/, dev/, test/."
             )
+        elif self.labelled and name != "test" and (data / name / "reference.stm").is_file():
+            layout = {"corpus": "stm", "source": data / name}
         else:
             is_gale = any((data / name).rglob("*.[tT][dD][fF]*"))
             layout = {"corpus": "gale" if is_gale else "hub4", "source": data / name}

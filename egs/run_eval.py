@@ -32,10 +32,13 @@ Give the corpus: make eval-an4 DATA=folder. Download AN4, which is free, from th
 project. The folder is the one that holds its etc/ and wav/."""
 
 
-def needs_training(recipe: str) -> bool:
+def systems_of(recipe: str) -> list[DictConfig]:
     (config,) = compose_runs(["stage=train", f"recipe={recipe}"])
-    systems = config.recipe.get("systems") or {}
-    return any(system and system.get("kind") == "gmm" for system in systems.values())
+    return [system for system in (config.recipe.get("systems") or {}).values() if system]
+
+
+def needs_training(recipe: str) -> bool:
+    return any(system.get("kind") == "gmm" for system in systems_of(recipe))
 
 
 def route_settings(settings: Sequence[str], recipe: str, trained: bool) -> dict[str, list[str]]:
@@ -85,7 +88,8 @@ def evaluate(options: argparse.Namespace) -> str:
     parts = choose_parts(recipe, trained, an4, options.only)
     out = Path(options.out or Path("exp", data.resolve().name, recipe)).expanduser()
     routes = route_settings(options.settings, recipe, trained)
-    run = Evaluation(data, recipe, out, routes, trained, an4)
+    labelled = any(system.get("focus") for system in systems_of(recipe))
+    run = Evaluation(data, recipe, out, routes, trained, an4, labelled)
     resumed = run.store.exists()
     if options.language not in ("", run.lang):
         raise CrosspassError(f"LANGUAGE={options.language}: {data} is in {run.lang}. Leave it out.")

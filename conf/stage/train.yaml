@@ -8,3 +8,4 @@ domain: null # a small one from the target domain, for the recipe's adapted syst
 distant: null # one heard through distant microphones, likewise
 text: null # raw text for the language model: a file, a folder or a list
 encoding: null # of the text; null finds it
+device: auto # of the hybrid systems: auto, cpu or cuda

@@ -10,6 +10,7 @@ from typing import Any
 
 from orchestrator.errors import CrosspassError
 from orchestrator.jobs.store import Store
+from orchestrator.pipeline.focus import variants
 from orchestrator.pipeline.model import Model
 from orchestrator.pipeline.passes import Recogniser
 from orchestrator.pipeline.recipe import Recipe, for_cases, for_language, merged, systems_of
@@ -63,11 +64,16 @@ def load_recogniser(
     lms = LanguageModels(model.language, model.topics, *adaptation) if model else None
     specs = []
     for spec in recipe.passes:
-        trained = [s for name in systems_of(spec) if isinstance(s := systems[name], LatticeSystem)]
+        trained = spec.system and isinstance(systems[spec.system], LatticeSystem)
         if trained:
             spec = replace(spec, options={**spec.options, **given.search})
-        for system in trained:
-            system.check(spec)
+        for variant in variants(spec).values():
+            if variant.system and isinstance(system := systems[variant.system], LatticeSystem):
+                system.check(variant)
+            elif variant.system and spec.by_focus:
+                raise CrosspassError(
+                    f"pass {spec.name}: by_focus needs trained systems. Remove it."
+                )
         if lms and (trained or spec.rescore):
             lms.check(spec)
         specs.append(spec)
@@ -102,9 +108,14 @@ def _load(
         return load_system(entry, lang, text, hotwords, given.device, store, given.encoding)
     if model is None:
         raise CrosspassError("this recipe's systems must be trained: give model= from stage=train.")
+    if name in model.networks:
+        from orchestrator.systems.hybrid import HybridSystem
+
+        return HybridSystem(model.networks[name], model.language, given.device)
     if name not in model.systems:
         raise CrosspassError(
             f"the recipe needs the system {name!r}, and the model has "
-            f"{', '.join(model.systems)}. Leave out recipe= to use the model's own."
+            f"{', '.join([*model.systems, *model.networks])}. "
+            "Leave out recipe= to use the model's own."
         )
     return GmmSystem(model.systems[name], model.language)

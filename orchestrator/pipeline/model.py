@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from orchestrator.acoustic.gmm_hmm import GmmHmm
+from orchestrator.acoustic.hybrid import Hybrid
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
 from orchestrator.formats.bundle import load_bundle, save_bundle
@@ -27,6 +28,7 @@ class Model:
     detector: SpeechDetector
     systems: dict[str, GmmHmm]
     topics: Topics | None = None  # where a pass's language model follows the topic
+    networks: dict[str, Hybrid] = field(default_factory=dict)
 
 
 def save_model(folder: Path, model: Model) -> None:
@@ -35,7 +37,7 @@ def save_model(folder: Path, model: Model) -> None:
     save_bundle(folder / "language.npz", model.language)
     save_bundle(folder / "detector.npz", model.detector)
     save_bundle(folder / "systems.npz", model.systems)
-    for name, part in {"topics": model.topics}.items():
+    for name, part in {"topics": model.topics, "networks": model.networks}.items():
         (folder / f"{name}.npz").unlink(missing_ok=True)
         if part:
             save_bundle(folder / f"{name}.npz", part)
@@ -69,6 +71,7 @@ def load_model(folder: Path) -> Model:
         load_bundle(folder / "detector.npz", SpeechDetector),
         load_bundle(folder / "systems.npz", dict[str, GmmHmm]),
         _optional(folder / "topics.npz", Topics),
+        _optional(folder / "networks.npz", dict[str, Hybrid]) or {},
     )
 
 

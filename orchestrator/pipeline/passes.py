@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from orchestrator.decoding.confusion import combine
 from orchestrator.decoding.lattice import Lattice
 from orchestrator.errors import CrosspassError
 from orchestrator.jobs.store import Store
+from orchestrator.pipeline.focus import lattices_by_focus
 from orchestrator.pipeline.recipe import FINAL, Recipe
 from orchestrator.records import Token, Utterance
 from orchestrator.systems.base import Hypothesis, LatticeSystem, Pass, Show, System
@@ -19,6 +20,8 @@ from orchestrator.systems.lattices import lattice_hypotheses
 # All passes run over this much speech before the next stretch is begun, which bounds memory.
 _BLOCK_SECONDS = 1800
 _SUREST = 1 - 1e-3  # no posterior is taken to be nearer than this to 0 or 1
+
+OnPass = Callable[["Recogniser", Pass, Show, Sequence[Hypothesis]], None]  # sees each block
 
 
 def log_odds(posterior: float) -> float:
@@ -34,13 +37,17 @@ class Recogniser:
     systems: Mapping[str, System | LatticeSystem]
     lms: LanguageModels | None = None  # a trained model's
 
-    def transcribe(self, show: Show, store: Store) -> dict[str, list[Utterance]]:
+    def transcribe(
+        self, show: Show, store: Store, on_pass: OnPass | None = None
+    ) -> dict[str, list[Utterance]]:
         """Each pass's result, with calibrated confidences in the final one."""
         results: dict[str, list[Utterance]] = {spec.name: [] for spec in self.recipe.passes}
         for block in blocks(show):
             done: dict[str, list[Hypothesis]] = {}
             for spec in self.recipe.passes:
                 done[spec.name] = self.run_pass(spec, block, done, store)
+                if on_pass:
+                    on_pass(self, spec, block, done[spec.name])
             for index, segment in enumerate(block.segments):
                 written = ""
                 for name, hypotheses in done.items():
@@ -71,6 +78,8 @@ class Recogniser:
         """Each segment's lattice and language model, in a trained system's or a rescoring pass."""
         if self.lms is None:
             raise CrosspassError(f"pass {spec.name}: rescoring needs a trained model. Give model=.")
+        if spec.by_focus:
+            return lattices_by_focus(self.lattices, spec, show, earlier, store)
         system = self.systems[spec.system] if spec.system else None
         if isinstance(system, LatticeSystem):
             supervision = earlier[spec.supervision] if spec.supervision else None

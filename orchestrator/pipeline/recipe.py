@@ -76,7 +76,7 @@ def for_cases(config: Mapping[str, Any], cases: Iterable[str]) -> dict[str, Any]
 
 
 def systems_of(spec: Pass) -> list[str]:
-    names = spec.system, *(choice.get("system") for choice in spec.by_focus.values())
+    names = spec.system, *(choice.get("system") for choice in spec.by_focus.values() if choice)
     return [name for name in names if name]
 
 
@@ -90,7 +90,9 @@ def _parse_pass(name: str, entry: Any, systems: Mapping[str, Any]) -> Pass:
     spec = build(Pass, {**entry, "name": str(name)}, f"pass {name}")
     if sum(map(bool, (spec.system, spec.rescore, spec.combine))) != 1:
         problem = "give it one of system, rescore and combine"
-    elif not all(isinstance(choice, Mapping) for choice in spec.by_focus.values()):
+    elif not isinstance(spec.by_focus, Mapping) or not all(
+        isinstance(choice or {}, Mapping) for choice in spec.by_focus.values()
+    ):
         problem = "give each entry of by_focus a system, an lm or both"
     elif missing := set(systems_of(spec)) - systems.keys():
         problem = f"there is no system {min(missing)!r}. Use {', '.join(systems)}"

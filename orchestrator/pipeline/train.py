@@ -56,6 +56,7 @@ def train(
     corpora: Corpora,
     texts: Sequence[Path],
     lm: LanguageSettings,
+    device: str,
     store: Store,
 ) -> tuple[Model, list[str]]:
     """Train the systems of the recipe `config`, and tune its passes.
@@ -90,11 +91,13 @@ def train(
         captioned = _with_audio(read[corpora.captioned], store)
         corpus += transcribe_captioned(captioned, seed.systems["seed"], detector, language, store)
     targets = {key: transcribed(folder) for key, folder in further.items() if folder}
-    training = Training(language, corpus, targets, store)
+    training = Training(language, corpus, targets, store, device)
     training.run(settings)
     training.learn_lexicons(variants=lm.learn_pronunciations, priors=lm.pronunciation_priors)
     topics = build_topics(recipe.passes, language, transcripts, texts, lm.encoding, store)
-    model = Model(config, {}, training.language, detector, training.systems, topics)
+    model = Model(
+        config, {}, training.language, detector, training.systems, topics, training.networks
+    )
     doubts = _doubts(training)
     del training  # its features are the largest thing in memory
 
@@ -103,7 +106,9 @@ def train(
         [Show(r.name, audio, _with_speakers(r, audio, store), lang) for r, audio in held_out],
         [normalize(text, lang) for recording, _ in held_out for text in recording.texts],
     )
-    recogniser = load_recogniser(model, None, lang, Given(encoding=lm.encoding), store)
+    recogniser = load_recogniser(
+        model, None, lang, Given(encoding=lm.encoding, device=device), store
+    )
     return replace(model, tuned=tune(recogniser, config, dev, store)), doubts
 
 

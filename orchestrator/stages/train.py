@@ -27,6 +27,7 @@ def run(config: DictConfig) -> None:
         Corpora(as_paths(config.train), Path(config.dev), weights, **further),
         as_paths(config.text),
         LanguageSettings(**plain(config.lm)),
+        config.device,
         open_store(config),
     )
     save_model(out, model)

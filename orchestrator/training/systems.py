@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.acoustic.gmm_hmm import FrontEnd, GmmHmm
+from orchestrator.acoustic.hybrid import Hybrid
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.features import FeatureSettings
 from orchestrator.frontend.vtln import train_voice_model
@@ -22,18 +23,20 @@ from orchestrator.training.adapted import AdaptedSettings, adapt_system
 from orchestrator.training.discriminative import DiscriminativeSettings, train_discriminative
 from orchestrator.training.gmm import Alignments, Phonetics, resume, train_gmm
 from orchestrator.training.gmm_settings import GmmSettings
+from orchestrator.training.hybrid_settings import HybridSettings
 from orchestrator.training.pronunciations import learn_pronunciations
-from orchestrator.training.shards import Shard, Transcribed, make_shards, speaker_spans
+from orchestrator.training.shards import Shard, Transcribed, by_segment, make_shards, speaker_spans
 
 log = logging.getLogger(__name__)
 
-Settings = GmmSettings | DiscriminativeSettings | AdaptedSettings
+Settings = GmmSettings | DiscriminativeSettings | AdaptedSettings | HybridSettings
 
 # For each kind of system: its settings, and the kinds that each of its references may name.
 KINDS: dict[str, tuple[type[Settings], dict[str, tuple[str, ...]]]] = {
     "gmm": (GmmSettings, {"alignments": ("gmm",)}),
     "discriminative": (DiscriminativeSettings, {"start": ("gmm",)}),
     "adapted": (AdaptedSettings, {"start": ("gmm", "adapted")}),
+    "hybrid": (HybridSettings, {"alignments": ("gmm",), "start": ("hybrid",)}),
 }
 
 
@@ -52,7 +55,7 @@ def system_settings(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Setti
                 raise CrosspassError(
                     f"system {name}: {key} must name a {' or '.join(kinds)} system listed earlier."
                 )
-        source = settings.get(own.alignments or "") if isinstance(own, GmmSettings) else None
+        source = settings.get(values.get("alignments") or "")
         if isinstance(source, GmmSettings) and source.phones != values.get("phones", "default"):
             raise CrosspassError(f"system {name}: its alignments have other phones. Remove them.")
         settings[name] = own
@@ -71,7 +74,9 @@ class Training:
     corpus: Sequence[Transcribed]
     further: Mapping[str, Sequence[Transcribed]]  # what systems of `kind: adapted` move towards
     store: Store
+    device: str = "auto"  # of the networks
     systems: dict[str, GmmHmm] = field(default_factory=dict)
+    networks: dict[str, Hybrid] = field(default_factory=dict)
     alignments: dict[str, Alignments] = field(default_factory=dict)
     shards: dict[str, Sequence[Shard]] = field(default_factory=dict)
 
@@ -82,6 +87,9 @@ class Training:
         shards = make_shards(self.corpus, list(front_ends.values()), self.store)
         self.shards.update(zip(gmms, shards, strict=True))
         for name, own in settings.items():
+            if isinstance(own, HybridSettings):
+                self.networks[name] = self._hybrid(own)
+                continue
             if isinstance(own, GmmSettings):
                 start = self.alignments.get(own.alignments or "")
                 inputs = self.shards[name], front_ends[name], own, phonetics[own.phones], start
@@ -113,6 +121,15 @@ class Training:
 
     def phonetics(self, phones: str) -> Phonetics:
         return Phonetics.of(self.language.lexicon_of(phones), self.language.pruned.words)
+
+    def _hybrid(self, settings: HybridSettings) -> Hybrid:
+        from orchestrator.training.hybrid import train_hybrid
+
+        events = []
+        if source := settings.alignments:
+            events = by_segment(self.corpus, self.shards[source], self.alignments[source].events)
+        inputs = self.language, self.corpus, events, self.networks, self.device
+        return train_hybrid(settings, *inputs, self.store)
 
     def _adapted(self, settings: AdaptedSettings) -> GmmHmm:
         """Without its corpus, the system is the one that it starts from."""
