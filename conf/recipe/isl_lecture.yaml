@@ -1,5 +1,5 @@
 # ISL's RT-06S lecture system (Fügen et al. 2006). See docs/recipes/isl_lecture.md.
-lm: {mixture: sources, letter_to_sound: true, phone_sets: [alternative]}
+lm: {mixture: sources, letter_to_sound: true, phone_sets: [alternative], pronunciation_priors: true}
 
 systems:
   fft_si: {kind: gmm, features: mfcc, dim: 42, normalise: utterance, sat: false, scale: 0.7, mixture_scale: 0.45}
