@@ -49,7 +49,7 @@ STAGES = {
     ),
     "export": Stage(
         "Write a model's lexicon and language models in other toolkits' formats.",
-        "model=model out=lang",
+        "model=model out=exported",
         {},
     ),
     "index": Stage(
