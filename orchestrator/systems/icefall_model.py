@@ -38,7 +38,8 @@ def filter_bank(samples: Array) -> Array:
 @cache
 def _filters() -> Array:
     mels = np.log1p(np.fft.rfftfreq(FFT_SIZE, 1 / SAMPLE_RATE) / 700)
-    edges, width = np.linspace(*np.log1p(np.array(_BAND) / 700), _BINS + 2, retstep=True)
+    low, high = (math.log1p(hertz / 700) for hertz in _BAND)
+    edges, width = np.linspace(low, high, _BINS + 2, retstep=True)
     return (1 - abs(mels[:, None] - edges[1:-1]) / width).clip(0).astype(np.float32)
 
 
