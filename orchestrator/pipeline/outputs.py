@@ -10,6 +10,7 @@ from pathlib import Path
 
 from orchestrator.formats.atomic import write_text
 from orchestrator.formats.srt import timestamp, write_srt
+from orchestrator.formats.transcript import FORMAT_VERSION
 from orchestrator.formats.vtt import write_vtt
 from orchestrator.pipeline.cues import make_cues
 from orchestrator.pipeline.written import join_words, written_words
@@ -17,7 +18,6 @@ from orchestrator.records import Slot, Utterance
 from orchestrator.text.script import to_script
 from orchestrator.text.tokens import has_han
 
-FORMAT_VERSION = 1
 _LEAST_POSTERIOR = 0.005
 
 

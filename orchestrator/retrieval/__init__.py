@@ -1,0 +1,1 @@
+"""Search in transcripts and text: the index, ranking, summaries and the web page."""
