@@ -6,7 +6,7 @@ import scipy.signal
 import soundfile
 
 from orchestrator.errors import CrosspassError
-from orchestrator.frontend import pitch
+from orchestrator.frontend import mvdr, pitch
 from orchestrator.frontend.cepstra import all_pole_cepstrum, auditory_spectrum, plp
 from orchestrator.frontend.features import FeatureSettings, compute_features
 from orchestrator.frontend.spectrum import dither, mel_bank, power_spectrum
@@ -131,3 +131,31 @@ def test_digital_silence_cannot_collapse_a_gaussian():
 def test_an_unknown_front_end_is_refused():
     with pytest.raises(CrosspassError, match="mfcc, plp"):
         FeatureSettings("lpc")
+
+
+def test_the_mvdr_envelope_is_that_of_its_definition():
+    rng = np.random.default_rng(0)
+    wave = np.convolve(rng.normal(size=500), [1, 0.9, 0.7, -0.2])
+    lags = np.correlate(wave, wave, "full")[len(wave) - 1 :][: mvdr.ORDER + 1]
+    angles = np.pi * (np.arange(64) + 0.5) / 64
+    steering = np.exp(1j * np.outer(np.arange(mvdr.ORDER + 1), angles))
+    quadratic = (steering.conj() * np.linalg.solve(scipy.linalg.toeplitz(lags), steering)).sum(0)
+    np.testing.assert_allclose(mvdr.envelope(np.tile(lags, (70, 1)))[-1], 1 / quadratic.real, 1e-6)
+
+
+def test_a_warp_of_mvdr_undoes_a_shift_of_the_formants():
+    def cepstra(scale, warp):
+        hertz = np.fft.rfftfreq(512, 1 / 16000) / scale
+        power = 1 + sum(1e3 / (1 + ((hertz - f) / 120) ** 2) for f in (600, 1700, 2900))
+        return mvdr.mvdr(power[None], warp)[0, 1:]
+
+    distances = [np.abs(cepstra(1 / 0.9, w) - cepstra(1, 1)).sum() for w in (0.9, 1.0)]
+    assert distances[0] < distances[1] / 4
+
+
+def test_frames_of_another_shift_are_the_same_where_they_coincide():
+    samples = np.random.default_rng(0).uniform(-0.5, 0.5, 16000).astype("f4")
+    (usual,) = compute_features(samples, [FeatureSettings("mfcc", True)])
+    (shorter,) = compute_features(samples, [FeatureSettings("mfcc", True)], shift=96)
+    assert len(shorter) == 167
+    np.testing.assert_allclose(shorter[2::5], usual[1::3], atol=1e-3)  # centred on 240 + 480 k
