@@ -84,7 +84,9 @@ class Adapter:
             fixed = Evidence(rivals=tuple(self._genre_model((genre,)) for genre in written))
         if method in ("dynamic", "adapted") or (self._own and method != "static"):
             sources.append(self._pool.dynamic)
-            sources += [self._own_pool.whole] if self._own else []
+            if self._own:
+                sources.append(self._own_pool.frequencies)
+                fixed += Evidence(models=(self.own_model,))
         return lambda heard: sum((source(heard) for source in sources), fixed)
 
     def _follow_topics(
@@ -108,7 +110,7 @@ class Adapter:
         return self._collection.model(passages, self._general)
 
     def _contemporary(self, method: str, heard: Array) -> Lm:
-        models = self._general, self._own_model
+        models = self._general, self.own_model
         if method == "merged" and self._histories:
             return merge_counts(models, self._histories, heard)
         return interpolated(models, heard)
@@ -126,7 +128,7 @@ class Adapter:
         return Pool(self._own, self._scalable) if self._topics else self._pool
 
     @cached_property
-    def _own_model(self) -> NgramModel:
+    def own_model(self) -> NgramModel:
         return self._own.model(range(len(self._own)), self._general)
 
     @cached_property
@@ -135,7 +137,7 @@ class Adapter:
             log.warning("The model has not kept its text's counts, so lm: merged interpolates")
             return None
         background = self._store.run(count_histories, self._general, self._topics.collection.text)
-        return background, count_histories(self._own_model, self._own.text)
+        return background, count_histories(self.own_model, self._own.text)
 
     @cached_property
     def _classifier(self) -> TopicClassifier | None:

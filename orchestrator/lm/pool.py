@@ -40,18 +40,19 @@ class Pool:
         frequencies = tuple(self._frequencies(found[:size]) for size in _RETRIEVED)
         return Evidence((self._model(found),), (), frequencies)
 
-    def whole(self, heard: Array) -> Evidence:
-        """From all the passages, with the frequencies of the best few too."""
+    def frequencies(self, heard: Array) -> Evidence:
+        """Those of the best few passages, and of them all."""
         found = self._index.search(heard, _RETRIEVED[-2])
         best = tuple(self._frequencies(found[:size]) for size in _RETRIEVED[:-1])
-        return self._whole + Evidence(frequencies=best)
+        return Evidence(frequencies=(*best, self._whole))
 
     def _topic(self, name: str) -> Evidence:
-        return self._evidence(self._topics[name])
+        passages = self._topics[name]
+        return Evidence((), (self._model(passages),), (self._frequencies(passages),))
 
     @cached_property
-    def _whole(self) -> Evidence:
-        return self._evidence(np.arange(len(self._collection)))
+    def _whole(self) -> Array:
+        return self._general.frequencies_in(self._collection.text)
 
     @cached_property
     def _index(self) -> PassageIndex:
@@ -62,9 +63,6 @@ class Pool:
         count = min(_CLUSTERS, len(self._collection) // _CLUSTER_PASSAGES)
         clusters = bisect(self._index.postings.T.tocsr(), count)
         return tuple(map(self._model, clusters)), np.stack([*map(self._frequencies, clusters)])
-
-    def _evidence(self, passages: Sequence[int] | Array) -> Evidence:
-        return Evidence((), (self._model(passages),), (self._frequencies(passages),))
 
     def _model(self, passages: Sequence[int] | Array) -> NgramModel:
         general = self._general.model
