@@ -28,6 +28,7 @@ from orchestrator.scoring.align import count_errors
 from orchestrator.settings import build
 from orchestrator.systems.base import Hypothesis, Pass, Show
 from orchestrator.systems.ctc_model import CtcModel, frame_scores
+from orchestrator.systems.icefall_model import IcefallModel
 from orchestrator.text.normalize import normalize
 
 _ADAPTATIONS = ("lm", "lattice")
@@ -51,7 +52,7 @@ class CtcOptions:
 
 @dataclass(frozen=True)
 class CtcSystem:
-    model: CtcModel
+    model: CtcModel | IcefallModel
     knowledge: Knowledge
 
     def decode(

@@ -11,6 +11,7 @@ import numpy as np
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import SAMPLE_RATE, Audio
 from orchestrator.records import Array, Segment
+from orchestrator.systems.icefall_model import IcefallModel
 from orchestrator.systems.torch_checkpoint import TorchCheckpoint
 
 _LEAST_SAMPLES = SAMPLE_RATE // 10  # shorter input is narrower than the convolutions
@@ -64,11 +65,13 @@ class CtcModel(TorchCheckpoint):
         best = scores.argmax(axis=1)
         return str(self.tokenizer.decode(np.array(self.outputs)[best].tolist()))
 
+    def scores(self, samples: Array) -> Array:
+        """(frames, units) log probabilities, with the blank in column 0."""
+        samples = np.pad(samples, (0, max(_LEAST_SAMPLES - len(samples), 0)))
+        inputs = self.extractor(samples, sampling_rate=SAMPLE_RATE, return_tensors="pt")
+        logits = self.network(**inputs.to(self.device)).logits[0]
+        return np.asarray(logits[:, self.outputs].float().log_softmax(-1).cpu().numpy())
 
-def frame_scores(model: CtcModel, audio: Audio, segment: Segment) -> Array:
-    """(frames, units) log probabilities, with the blank in column 0."""
-    samples = audio.read(segment.start, segment.end)
-    samples = np.pad(samples, (0, max(_LEAST_SAMPLES - len(samples), 0)))
-    inputs = model.extractor(samples, sampling_rate=SAMPLE_RATE, return_tensors="pt")
-    logits = model.network(**inputs.to(model.device)).logits[0]
-    return np.asarray(logits[:, model.outputs].float().log_softmax(-1).cpu().numpy())
+
+def frame_scores(model: CtcModel | IcefallModel, audio: Audio, segment: Segment) -> Array:
+    return model.scores(audio.read(segment.start, segment.end))

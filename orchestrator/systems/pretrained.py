@@ -18,6 +18,7 @@ from orchestrator.systems.cloze import ClozeModel
 from orchestrator.systems.ctc import CtcSystem
 from orchestrator.systems.ctc_model import CtcModel
 from orchestrator.systems.homophones import HomophoneSystem
+from orchestrator.systems.icefall_model import IcefallModel
 from orchestrator.systems.whisper import WhisperSystem
 from orchestrator.systems.whisper_model import WhisperModel
 
@@ -48,6 +49,8 @@ def load_system(
     knowledge = Knowledge.load(lang, text, hotwords, store, encoding)
     if entry.kind == "ctc":
         return CtcSystem(CtcModel(entry.checkpoint, device, store.workers.count), knowledge)
+    if entry.kind == "icefall":
+        return CtcSystem(IcefallModel(entry.checkpoint, device, store.workers.count), knowledge)
     if lang != "zh":
         raise CrosspassError(
             f"kind=homophones is for Mandarin, not lang={lang}. Remove the system."
@@ -75,8 +78,10 @@ def _entry(settings: Mapping[str, Any], device: str) -> SystemSettings:
     if device not in _DEVICES:
         raise CrosspassError(f"device={device} is unknown. Use auto, cpu or cuda.")
     entry = build(SystemSettings, settings, "the recipe's systems")
-    if entry.kind not in ("whisper", "ctc", "homophones"):
-        raise CrosspassError(f"kind={entry.kind}: no such system. Use whisper, ctc or homophones.")
+    if entry.kind not in ("whisper", "ctc", "icefall", "homophones"):
+        raise CrosspassError(
+            f"kind={entry.kind}: no such system. Use whisper, ctc, icefall or homophones."
+        )
     if entry.kind != "homophones" and not entry.checkpoint:
         raise CrosspassError(
             f"kind={entry.kind}: give the system a checkpoint, a name or a folder."
