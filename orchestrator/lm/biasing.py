@@ -69,7 +69,9 @@ class Knowledge:
         general = store.run(general_model, lang)
         own = adapter = None
         if text:
-            general, passages = store.run(_read_text, general, find_text_files(text), lang, encoding)
+            general, passages = store.run(
+                _read_text, general, find_text_files(text), lang, encoding
+            )
             if passages:
                 adapter = Adapter(general, None, passages, store)
                 own = adapter.own_model
@@ -77,7 +79,9 @@ class Knowledge:
                 log.warning("text= has no words, and is not used")
         phrases = [tokens for hotword in hotwords if (tokens := normalize(hotword, lang))]
         words = [word for tokens in phrases for word in tokens if not has_han(word)]
-        return cls(general, own, tuple(dict.fromkeys([*map(join_tokens, phrases), *words])), adapter)
+        return cls(
+            general, own, tuple(dict.fromkeys([*map(join_tokens, phrases), *words])), adapter
+        )
 
     def biased(
         self, heard: Sequence[Sequence[Token]], adapt: bool, guesses: Iterable[str] = ()

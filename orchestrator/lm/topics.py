@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Language, language_words
 from orchestrator.lm.classifier import TopicClassifier
 from orchestrator.lm.collection import Collection
 from orchestrator.lm.ngram import encode
 from orchestrator.records import Array
-from orchestrator.text.documents import Document, read_documents
-from orchestrator.text.sentences import spoken_sentences
-from orchestrator.text.wordseg import group_tokens
+from orchestrator.text.documents import Document
+from orchestrator.text.tokenised import tokenise
 
 TRANSCRIPTS = "<transcripts>"  # the genre of the training speech's own words
 
@@ -24,16 +24,22 @@ class Topics:
     classifier: TopicClassifier | None = None
 
 
-def collect(documents: Iterable[Document], language: Language) -> Collection:
-    """The documents in the words of `language`."""
-    lang, ids = language.lang, language.full.ids
+def read_collection(
+    files: Sequence[Path], language: Language, encoding: str | None, store: Store
+) -> Collection:
+    """The files' documents in the words of `language`."""
+    return Collection.of(
+        (encode_document(document, language), topic_path(document), document.genre.strip().lower())
+        for path in files
+        for document in store.run(tokenise, path, language.lang, encoding)
+    )
 
-    def encoded(document: Document) -> Array:
-        sentences = [group_tokens(tokens, lang) for tokens in spoken_sentences(document.text, lang)]
-        return encode(language_words(language, sentences), ids)
 
-    return Collection.of((encoded(d), d.topic.strip(), d.genre.strip().lower()) for d in documents)
+def encode_document(document: Document, language: Language) -> Array:
+    """The word ids of a document from `tokenise`."""
+    sentences = [line.split() for line in document.text.split("\n")]
+    return encode(language_words(language, sentences), language.full.ids)
 
 
-def read_collection(files: list[Path], language: Language, encoding: str | None) -> Collection:
-    return collect(read_documents(files, encoding), language)
+def topic_path(document: Document) -> str:
+    return "/".join(part for part in map(str.strip, document.topic.split("/")) if part)

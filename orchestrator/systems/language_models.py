@@ -77,7 +77,7 @@ class LanguageModels:
         if self._adapter is None:
             own = Collection.of([])
             if self._files:
-                own = store.run(read_collection, self._files, self._language, self._encoding)
+                own = store.run(read_collection, self._files, self._language, self._encoding, store)
                 if not own:
                     log.warning("text= has no words, and is not used")
             self._adapter = Adapter(self._language.full, self._topics, own, store)

@@ -32,7 +32,7 @@ def build_topics(
     names = {name for spec in passes for name in lm_names(spec)}
     if not texts or names.isdisjoint(METHODS):
         return None
-    written = store.run(read_collection, find_text_files(texts), language, encoding)
+    written = store.run(read_collection, find_text_files(texts), language, encoding, store)
     if not written:
         return None
     sentences = [words for words in transcript_words(language, transcripts) if words]
