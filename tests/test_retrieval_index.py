@@ -140,6 +140,15 @@ def test_a_bad_file_is_reported_after_the_rest_is_indexed(tmp_path, name, conten
     assert found(tmp_path / "index", "pears") == ["b"]
 
 
+def test_a_failed_write_is_an_error_of_the_system(tmp_path):
+    def vanishing():
+        shutil.rmtree(tmp_path / "passages")
+        yield Document("a", "apples")
+
+    with pytest.raises(OSError, match="cannot be written"):
+        add_sources(tmp_path, vanishing())
+
+
 def test_what_is_no_index_is_refused(tmp_path):
     with pytest.raises(CrosspassError, match="this is no index"):
         Index(tmp_path)
@@ -154,7 +163,7 @@ def test_what_is_no_index_is_refused(tmp_path):
 
 
 def test_odd_documents(tmp_path):
-    texts = {"": "unnamed", "blank": " ", "marks": "?!", "half\ud800": "broken \ud83d pair"}
+    texts = {"": "unnamed", "blank": " ", "marks": "?!", "half\ud800": "broken \ud83d 橋"}
     texts["long"] = "Nothing happened here. " * 400 + "Then a comet came."
     index = build(tmp_path / "index", write_documents(tmp_path / "a.jsonl", texts))
     assert found(index.folder, "unnamed") == [""]

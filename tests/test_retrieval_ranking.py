@@ -3,12 +3,14 @@ import json
 import math
 import random
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from toy_archive import build, said, write_sources
+from toy_corpus import write_show
 
 from orchestrator.__main__ import main
 from orchestrator.errors import CrosspassError
@@ -201,6 +203,20 @@ def test_the_command_line(index, tmp_path, capsys):
         ["2", "Q0", "apples", "1"],
         ["5", "Q0", "frost", "1"],
     ]
+
+
+def test_a_spoken_query_is_recognised_by_a_model(tmp_path, capsys):
+    texts = {}
+    for seed in (1, 2, 3):
+        write_show(tmp_path, f"s{seed}", [1.0], 1, seed=seed)
+        lines = (tmp_path / f"s{seed}.sgml").read_text().splitlines()
+        texts[f"s{seed}"] = " ".join(line for line in lines if not line.startswith("<"))
+    add_sources(tmp_path / "index", [Document(*item) for item in texts.items()])
+    settings = {"index": "index", "audio": "s2.wav", "store": "store"}
+    model = Path(__file__).parent / "data/model_v1"
+    given = (f"{key}={tmp_path / name}" for key, name in settings.items())
+    assert main(["stage=search", f"model={model}", "device=cpu", *given]) == 0
+    assert capsys.readouterr().out.startswith(" 1. s2 ")
 
 
 @pytest.mark.parametrize(

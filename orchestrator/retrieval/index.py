@@ -69,12 +69,7 @@ def damaged(folder: Path, cause: object) -> CrosspassError:
 def encode(passage: Passage, folder: Path) -> bytes:
     """The audio is named both outright and from the index, so that either may be moved."""
     audio = passage.audio and passage.audio.resolve()
-    record = {
-        "source": passage.source,
-        "number": passage.number,
-        "count": passage.count,
-        "lang": passage.lang,
-        "text": passage.text,
+    record = vars(passage) | {
         "turns": [
             [turn.speaker, [[*vars(word).values()] for word in turn.words]]
             for turn in passage.turns
@@ -130,8 +125,7 @@ class Index:
             for speaker, words in record["turns"]
         )
         audio = next(filter(Path.is_file, (self.folder / name for name in record["audio"])), None)
-        fields = (record[name] for name in ("source", "number", "count", "lang", "text"))
-        return Passage(*fields, turns=turns, audio=audio)  # type: ignore[misc]
+        return Passage(**record | {"turns": turns, "audio": audio})
 
     def said(self, address: DocAddress) -> Said:
         """The passage without its alternatives."""

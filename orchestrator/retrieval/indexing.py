@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import json
 import logging
+import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,24 +55,17 @@ class _Entry:
 
 def add_sources(folder: Path, sources: Iterable[Source]) -> Counter[str]:
     """Index each source in place of any of its name. Counts the added, replaced and unchanged."""
-    writer = _open_writer(folder)
-    before = Index(folder)
     outcomes: Counter[str] = Counter()
     seen: set[str] = set()
     pending = 0
-    try:
+    with _writing(folder) as writer:
+        before = Index(folder)
         for source in sources:
-            name = source.id if isinstance(source, Document) else source.recording
-            name = name.encode(errors="replace").decode()
+            name = _encodable(source.id if isinstance(source, Document) else source.recording)
             digest = _digest(source)
-            if name in seen and not outcomes["repeated"]:
+            outcome = "repeated" if name in seen else _outcome(before, name, digest)
+            if outcome == "repeated" and not outcomes[outcome]:
                 log.warning("%r is given more than once, and the last one is kept", name)
-            if name in seen:
-                outcome = "repeated"
-            elif before.size and before.holds("source", name):
-                outcome = "unchanged" if before.holds("digest", digest) else "replaced"
-            else:
-                outcome = "added"
             outcomes[outcome] += 1
             seen.add(name)
             if outcome == "unchanged":
@@ -77,20 +73,49 @@ def add_sources(folder: Path, sources: Iterable[Source]) -> Counter[str]:
             if outcome != "added":
                 writer.delete_documents_by_term("source", name)
             for entry in _entries(name, source):
-                writer.add_document(_document(entry, digest, folder))
+                document = _document(entry, digest, folder)
+                with _engine_faults(folder):
+                    writer.add_document(document)
                 pending += _RECORDED if entry.passage.turns else 1
             if pending >= _BATCH:
-                _commit(writer, folder)
+                with _engine_faults(folder):
+                    writer.commit()
                 pending = 0
                 log.info("%d recordings and documents are indexed", len(seen))
-    except CrosspassError:
-        _commit(writer, folder)  # a fault in the input lies between two sources
-        raise
-    else:
-        _commit(writer, folder)
-    finally:
-        writer.wait_merging_threads()
     return outcomes
+
+
+def _outcome(before: Index, name: str, digest: str) -> str:
+    if not (before.size and before.holds("source", name)):
+        return "added"
+    return "unchanged" if before.holds("digest", digest) else "replaced"
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[tantivy.IndexWriter]:
+    """Commits at the end, and after a fault in the input, which lies between two sources."""
+    writer, fault = _open_writer(folder), None
+    try:
+        try:
+            yield writer
+        except CrosspassError as error:
+            fault = error
+        with _engine_faults(folder):
+            writer.commit()
+    finally:
+        with suppress(ValueError):  # a merge that fails leaves the index as it was
+            writer.wait_merging_threads()
+    if fault:
+        raise fault
+
+
+@contextmanager
+def _engine_faults(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        code = errno.ENOSPC if shutil.disk_usage(folder).free < _BUFFER else errno.EIO
+        raise OSError(code, f"the index cannot be written ({error})", str(folder)) from None
 
 
 def _open_writer(folder: Path) -> tantivy.IndexWriter:
@@ -111,11 +136,9 @@ def _open_writer(folder: Path) -> tantivy.IndexWriter:
         raise damaged(folder, error) from None
 
 
-def _commit(writer: tantivy.IndexWriter, folder: Path) -> None:
-    try:
-        writer.commit()
-    except ValueError as error:
-        raise OSError(0, f"the index cannot be written ({error})", str(folder)) from None
+def _encodable(text: str) -> str:
+    """JSON can hold half of a surrogate pair, as where a text was cut short inside an emoji."""
+    return text.encode(errors="replace").decode()
 
 
 def _digest(source: Source) -> str:
@@ -125,13 +148,13 @@ def _digest(source: Source) -> str:
 
 def _entries(name: str, source: Source) -> Iterator[_Entry]:
     if isinstance(source, Document):
-        pieces = [piece for piece in map(str.strip, split_text(source.text)) if piece]
+        pieces = [piece for piece in map(str.strip, split_text(_encodable(source.text))) if piece]
         for number, text in enumerate(pieces, 1):
             lang = language_of(text)
             said = Said.of(spoken_words(text, lang) + numerals(text))
             yield _Entry(Passage(name, number, len(pieces), lang, text), said, said.terms())
         return
-    stories = split_stories([utterance for utterance in source.utterances if utterance.tokens])
+    stories = split_stories(source.utterances)
     for number, story in enumerate(stories, 1):
         turns = tuple(map(timed_turn, story))
         passage = Passage(name, number, len(stories), source.lang, "", turns, source.audio)

@@ -20,10 +20,12 @@ _PASSAGE = 45.0  # seconds; a longer story is divided evenly, between segments
 
 
 def split_stories(utterances: Sequence[Utterance]) -> list[list[Utterance]]:
-    """Utterances in order of time, grouped into passages."""
+    """Utterances in order of time, grouped into passages. Those without words are left out."""
     stories: list[list[Utterance]] = []
     end = -math.inf
     for utterance in utterances:
+        if not any(folded(token.text) for token in utterance.tokens):
+            continue
         if utterance.segment.start - end >= _STORY_PAUSE:
             stories.append([])
         stories[-1].append(utterance)
