@@ -10,7 +10,7 @@ from orchestrator.segmentation.conditions import CONDITIONS
 
 # What a system with a `start` can train, with its usual epochs and learning rate.
 METHODS = {"lin": (1, 0.002), "frames": (1, 0.0003), "mpe": (1, 0.0001)}
-_FROM_NOTHING = {"sigmoid": (8, 0.03), "ligru": (8, 0.008)}
+_FROM_NOTHING = {"sigmoid": (6, 0.03), "ligru": (6, 0.009)}
 
 
 @dataclass(frozen=True)
