@@ -1,0 +1,121 @@
+"""`stage=combine` beside NIST's ROVER: errors, CPU time and memory. It needs Debian's sctk.
+
+    python egs/combination/compare.py FOLDER OUT [--chosen-on NAME ...] [--repeat N]
+
+FOLDER has reference.stm and a CTM file for each system. The recordings on which settings were
+chosen are reported apart from the others. With --repeat, all recordings are also joined N times
+over into one, to show how the cost grows.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+from collections.abc import Collection
+from pathlib import Path
+
+from orchestrator.formats.ctm import read_ctm, write_ctm
+from orchestrator.formats.stm import read_stm
+from orchestrator.records import Token
+from orchestrator.scoring.align import ErrorCounts, count_errors
+from orchestrator.text.normalize import normalize
+
+
+def measure(command: list[object]) -> str:
+    """Run it, and give its CPU seconds and peak megabytes as cells of a table."""
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    process = subprocess.Popen(
+        [*map(str, command)], env=os.environ | threads, stdout=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{command} failed")
+    return f"{usage.ru_utime + usage.ru_stime:.1f} | {usage.ru_maxrss / 1024:.0f}"
+
+
+def combine(systems: list[Path], out: Path, *settings: str) -> str:
+    listed = ",".join(map(str, systems))
+    stage = [sys.executable, "-m", "orchestrator", "stage=combine"]
+    return measure([*stage, f"hyps=[{listed}]", f"out={out}", *settings])
+
+
+def rover(systems: list[Path], out: Path) -> str:
+    """By frequency alone, as the systems have no confidences."""
+    inputs = [item for path in systems for item in ("-h", path, "ctm")]
+    return measure(["sctk", "rover", *inputs, "-o", out, "-m", "meth1", "-a", "1.0", "-c", "0.0"])
+
+
+def by_sclite(reference: Path, hypothesis: Path) -> dict[str, tuple[int, int]]:
+    """Errors and words of each speaker, which this reference names as its recording."""
+    command = ["sctk", "sclite", "-r", reference, "stm", "-h", hypothesis, "ctm", "-o", "rsum"]
+    report = subprocess.check_output([*command, "stdout"], text=True)
+    rows = [line.replace("|", " ").split() for line in report.splitlines()]
+    return {row[0]: (int(row[7]), int(row[2])) for row in rows if len(row) > 8 and row[7].isdigit()}
+
+
+def as_spoken(reference: Path, hypothesis: Path) -> ErrorCounts:
+    """Each recording aligned whole, after both sides are spelled out."""
+    said: dict[str, list[str]] = {}
+    for line in read_stm(reference):
+        said.setdefault(line.recording, []).extend(normalize(line.text, "en"))
+    heard = {name: " ".join(t.text for t in own) for name, own in read_ctm(hypothesis).items()}
+    counts = (count_errors(words, normalize(heard[name], "en")) for name, words in said.items())
+    return sum(counts, ErrorCounts())
+
+
+def rate(counts: dict[str, tuple[int, int]], names: Collection[str]) -> str:
+    errors, words = (sum(counts[name][column] for name in names) for column in (0, 1))
+    return f"{100 * errors / words:.1f}" if words else ""
+
+
+def join(systems: list[Path], repeat: int, out: Path) -> tuple[list[Path], float]:
+    """Each system's recordings end to end as one, and its length in hours."""
+    outputs = [read_ctm(path) for path in systems]
+    lengths = {name: max(own[name][-1].end for own in outputs) + 1 for name in outputs[0]}
+    for path, own in zip(systems, outputs, strict=True):
+        tokens, now = [], 0.0
+        for name in [*lengths] * repeat:
+            tokens += [Token(t.text, now + t.start, now + t.end) for t in own[name]]
+            now += lengths[name]
+        write_ctm(out / path.name, {"all": tokens})
+    return [out / path.name for path in systems], repeat * sum(lengths.values()) / 3600
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--chosen-on", nargs="*", default=[])
+    parser.add_argument("--repeat", type=int, default=0)
+    args = parser.parse_args()
+    out, reference = args.out, args.folder / "reference.stm"
+    systems = sorted(args.folder.glob("*.ctm"))
+    out.mkdir(parents=True, exist_ok=True)
+    combine(systems[:2], out / "two")  # compiles the alignment, outside the timing
+
+    rows = [(path.stem, path, "|") for path in systems]
+    rows.append(("ROVER", out / "rover.ctm", rover(systems, out / "rover.ctm")))
+    equal = f"weights=[{','.join('1' * len(systems))}]"
+    for index, settings in enumerate(([], [equal], ["form=spoken"])):
+        cost = combine(systems, out / str(index), *settings)
+        name = " ".join(["stage=combine", *settings])
+        rows.append((f"`{name}`", out / str(index) / "final.ctm", cost))
+    names = {line.recording for line in read_stm(reference)}
+    groups = names, names & set(args.chosen_on), names - set(args.chosen_on)
+    print("| | all | chosen on | others | all, spelled out | CPU s | MB |\n" + "|---" * 7 + "|")
+    for name, path, cost in rows:
+        counts = by_sclite(reference, path)
+        rates = " | ".join(rate(counts, group) for group in groups)
+        print(
+            f"| {name} | {rates} | {as_spoken(reference, path).error_rate:.1f} | {cost} |",
+            flush=True,
+        )
+    if args.repeat:
+        joined, hours = join(systems, args.repeat, out / "joined")
+        print(f"| one recording of {hours:.1f} h | | | | | {combine(joined, out / 'long')} |")
+
+
+if __name__ == "__main__":
+    main()
