@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
-from orchestrator.formats.rows import as_field, explain, parse_seconds, read_rows
+from orchestrator.formats.rows import Row, as_field, explain, parse_seconds, read_rows
 from orchestrator.records import Token
 
 _LAYOUT = "A CTM line is: recording channel start duration word [confidence]."
+_MARKS = ("<ALT_BEGIN>", "<ALT>", "<ALT_END>")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,20 @@ class CtmLine:
     end: float
     word: str
     confidence: float | None
+
+
+@dataclass(frozen=True)
+class CtmChoice:
+    """The lines from <ALT_BEGIN> to <ALT_END>. An option may be empty."""
+
+    place: str
+    recording: str
+    channel: str
+    options: list[list[CtmLine]]
+
+    @property
+    def start(self) -> float:
+        return min((line.start for option in self.options for line in option), default=0)
 
 
 def write_ctm(path: Path, recordings: Mapping[str, Sequence[Token]]) -> None:
@@ -50,17 +65,47 @@ def read_ctm(path: Path, encoding: str | None = None) -> dict[str, list[Token]]:
 
 
 def read_ctm_lines(path: Path, encoding: str | None = None) -> list[CtmLine]:
-    return [_parse(place, fields) for place, fields in read_rows(path, encoding)]
+    """In the file's order. Of alternatives, the first is taken."""
+    items = parse_ctm(read_rows(path, encoding))
+    return [
+        w for item in items for w in (item.options[0] if isinstance(item, CtmChoice) else [item])
+    ]
+
+
+def parse_ctm(rows: Iterable[Row]) -> list[CtmLine | CtmChoice]:
+    items: list[CtmLine | CtmChoice] = []
+    choice: CtmChoice | None = None
+    for place, fields in rows:
+        mark = fields[4].upper() if len(fields) > 4 else ""
+        if choice and (mark == "<ALT_BEGIN>" or fields[:2] != [choice.recording, choice.channel]):
+            break
+        if mark not in _MARKS:
+            line = _parse(place, fields)
+            if choice:
+                choice.options[-1].append(line)
+            else:
+                items.append(line)
+        elif mark == "<ALT_BEGIN>":
+            choice = CtmChoice(place, fields[0], fields[1], [[]])
+        elif not choice:
+            raise CrosspassError(f"{place}: {mark} comes before any <ALT_BEGIN>. Add one.")
+        elif mark == "<ALT>":
+            choice.options.append([])
+        else:
+            items.append(choice)
+            choice = None
+    if choice:
+        raise CrosspassError(
+            f"{choice.place}: these alternatives have no <ALT_END>. "
+            "Close them before the next ones, and within their channel."
+        )
+    return items
 
 
 def _parse(place: str, fields: list[str]) -> CtmLine:
     # NIST's later evaluations add two columns: the token's type and its speaker.
     if not 5 <= len(fields) <= 8:
         raise explain(f"{place}: the line has {len(fields)} fields.", place, fields, _LAYOUT)
-    if fields[4].upper() in ("<ALT_BEGIN>", "<ALT>", "<ALT_END>"):
-        raise CrosspassError(
-            f"{place}: alternatives ({fields[4]}) are not supported. Keep one of them."
-        )
     try:
         start = parse_seconds(fields[2], "start time", place)
         duration = parse_seconds(fields[3], "duration", place)

@@ -10,11 +10,13 @@ from pathlib import Path
 from orchestrator.errors import CrosspassError
 from orchestrator.text.encoding import read_text
 
+Row = tuple[str, list[str]]  # a line's place, as `file:line`, and its fields
+
 
 def read_rows(
     path: Path, encoding: str | None = None, comments: tuple[str, ...] = (";;",)
-) -> Iterator[tuple[str, list[str]]]:
-    """The place (`file:line`) and fields of each line that is neither blank nor a comment."""
+) -> Iterator[Row]:
+    """Each line that is neither blank nor a comment."""
     for number, line in enumerate(read_text(path, encoding).split("\n"), 1):
         fields = line.split()
         if fields and not fields[0].startswith(comments):
@@ -26,7 +28,9 @@ def explain(
 ) -> CrosspassError:
     """The error for a line that does not parse, with the layout that it should have."""
     if re.fullmatch(r"\(\S+\)", fields[-1]):
-        error = f"{place}: this looks like TRN, which has no times and is not supported."
+        error = f"{place}: this looks like TRN, which has no times."
+    elif len(fields) < 4 and (mark := max(",;|", key="".join(fields).count)) in fields[0]:
+        error = f"{place}: the fields are separated by '{mark}'. Use spaces or tabs."
     return CrosspassError(f"{error} {layout}")
 
 

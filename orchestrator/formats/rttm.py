@@ -1,14 +1,13 @@
-"""RTTM: who spoke when. Of its fourteen kinds of line, only SPEAKER is used."""
+"""RTTM: who spoke when. Of its fourteen kinds of line, SPEAKER gives the turns."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
-from orchestrator.formats.rows import as_field, parse_seconds, read_rows
+from orchestrator.formats.rows import Row, as_field, explain, parse_seconds, read_rows
 from orchestrator.records import Segment
 
 COMMENTS = (";", "#")
@@ -16,6 +15,9 @@ TYPES = frozenset(
     {"SEGMENT", "NOSCORE", "NO_RT_METADATA", "LEXEME", "NON-LEX", "NON-SPEECH", "FILLER"}
     | {"EDIT", "IP", "SU", "CB", "A/P", "SPEAKER", "SPKR-INFO"}
 )
+TIMED = TYPES - {"SPKR-INFO", "NO_RT_METADATA", "NON-SPEECH"}  # what bears on diarization error
+
+_LAYOUT = "Write: SPEAKER recording channel start duration <NA> <NA> speaker <NA> <NA>"
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class RttmLine:
     recording: str
     channel: str
     segment: Segment
+    kind: str = "SPEAKER"
 
 
 def write_rttm(path: Path, recordings: Mapping[str, Sequence[Segment]]) -> None:
@@ -48,17 +51,30 @@ def read_rttm(path: Path, encoding: str | None = None) -> dict[str, list[Segment
 
 
 def read_rttm_lines(path: Path, encoding: str | None = None) -> list[RttmLine]:
+    return parse_rttm(read_rows(path, encoding))
+
+
+def parse_rttm(rows: Iterable[Row], kinds: Container[str] = ("SPEAKER",)) -> list[RttmLine]:
+    """The lines of these kinds, in the file's order."""
     lines = []
-    for place, fields in read_rows(path, encoding, COMMENTS):
+    for place, fields in rows:
         kind = fields[0].upper()
-        if kind not in TYPES or len(fields) < 8 or (kind == "SPEAKER" and len(fields) > 10):
-            raise CrosspassError(
-                f"{place}: this is no RTTM line. "
-                "Write: SPEAKER recording channel start duration <NA> <NA> speaker <NA> <NA>"
-            )
-        if kind == "SPEAKER":
-            start = parse_seconds(fields[3], "start time", place)
-            end = round(start + parse_seconds(fields[4], "duration", place), 6)
-            speaker = "" if fields[7] == "<NA>" else fields[7]
-            lines.append(RttmLine(place, fields[1], fields[2], Segment(start, end, speaker)))
+        if kind.startswith(COMMENTS):
+            continue
+        if kind not in TYPES or len(fields) < 8 or (kind == "SPEAKER" and _overfull(fields)):
+            raise explain(f"{place}: this is no RTTM line.", place, fields, _LAYOUT)
+        if kind in kinds:
+            # A star marks an estimated time, and an event at one instant has no duration.
+            instant = kind != "SPEAKER" and fields[4].upper() == "<NA>"
+            start = parse_seconds(fields[3].rstrip("*"), "start time", place)
+            length = 0 if instant else parse_seconds(fields[4].rstrip("*"), "duration", place)
+            speaker = "" if fields[7].upper() == "<NA>" else fields[7]
+            segment = Segment(start, round(start + length, 6), speaker)
+            lines.append(RttmLine(place, fields[1], fields[2], segment, kind))
     return lines
+
+
+def _overfull(fields: list[str]) -> bool:
+    """Whether a speaker's name has a space, so that its second half stands for the confidence."""
+    confidence = fields[8].upper() if len(fields) > 8 else "<NA>"
+    return len(fields) > 10 or (confidence.isalpha() and confidence not in ("NA", "NAN", "NONE"))

@@ -6,27 +6,25 @@ from dataclasses import replace
 from pathlib import Path
 
 from orchestrator.errors import CrosspassError
-from orchestrator.formats import rttm
-from orchestrator.formats.rows import read_rows
-from orchestrator.formats.stm import read_stm
+from orchestrator.formats.nist import open_rows
+from orchestrator.formats.rttm import parse_rttm
+from orchestrator.formats.stm import parse_stm
 from orchestrator.records import Segment
 
 
 def read_segments(path: Path, encoding: str | None = None) -> dict[str, list[Segment]]:
     """Each recording's segments of speech in time order. The format is told from the content.
 
-    An STM's labels are kept, and none of its words.
-    Ignored regions, gaps, repeated lines and segments of no length are left out.
-    Look a recording up by `rows.as_field(name)`.
+    An STM's labels are kept, and none of its words. Ignored regions, gaps, repeated lines and
+    segments of no length are left out. Look a recording up by `rows.as_field(name)`.
     """
-    _, first = next(read_rows(path, encoding, rttm.COMMENTS), ("", [""]))
-    if first[0].upper() in rttm.TYPES:
-        turns = rttm.read_rttm_lines(path, encoding)
-        found = {(line.recording, line.segment): line.segment for line in turns}
+    kind, rows = open_rows(path, encoding, "stm")
+    if kind == "rttm":
+        found = {(line.recording, line.segment): line.segment for line in parse_rttm(rows)}
     else:
         found = {
             (line.recording, line.segment): replace(line.segment, labels=line.labels)
-            for line in read_stm(path, encoding)
+            for line in parse_stm(rows)
             if line.is_speech
         }
     recordings: dict[str, list[Segment]] = {}

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from orchestrator.errors import CrosspassError
-from orchestrator.formats.rows import explain, parse_span, read_rows
+from orchestrator.formats.rows import Row, explain, parse_span, read_rows
 from orchestrator.records import Segment
 
 IGNORE = "ignore_time_segment_in_scoring"
 
 _LAYOUT = "An STM line is: recording channel speaker start end [<labels>] words."
 _LABELS = re.compile(r"<([^<>]*)>(?:\s+|$)")
+_IGNORED = re.compile(IGNORE.replace("_", "_?"), re.I)
 _GAP_SPEAKERS = ("inter_segment_gap", "excluded_region")
 
 
@@ -29,7 +31,7 @@ class StmLine:
     @property
     def ignored(self) -> bool:
         """Whether whatever is recognised in this stretch goes unscored."""
-        return IGNORE in self.text.lower()
+        return _IGNORED.search(self.text) is not None
 
     @property
     def is_speech(self) -> bool:
@@ -39,7 +41,11 @@ class StmLine:
 
 def read_stm(path: Path, encoding: str | None = None) -> list[StmLine]:
     """The lines in the file's order, with their text as written."""
-    return [_parse(place, fields) for place, fields in read_rows(path, encoding)]
+    return parse_stm(read_rows(path, encoding))
+
+
+def parse_stm(rows: Iterable[Row]) -> list[StmLine]:
+    return [_parse(place, fields) for place, fields in rows]
 
 
 def _parse(place: str, fields: list[str]) -> StmLine:

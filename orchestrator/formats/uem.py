@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
-from orchestrator.formats.rows import as_field, parse_span, read_rows
+from orchestrator.formats.rows import as_field, explain, parse_span, read_rows
+
+_LAYOUT = "A UEM line is: recording channel start end."
+# These begin a comment, except as part of a recording's name in a line that is well formed.
+_COMMENT = re.compile(r"[#;](?!\S* \S+ \d+\.\d+ \d+\.\d+$)")
 
 
 @dataclass(frozen=True, order=True)
@@ -26,13 +30,12 @@ def write_uem(path: Path, regions: Iterable[Region]) -> None:
     write_text(path, "".join(lines))
 
 
-def read_uem(path: Path) -> list[Region]:
+def read_uem(path: Path, encoding: str | None = None) -> list[Region]:
     regions = []
-    for place, fields in read_rows(path, comments=(";", "#")):
+    for place, fields in read_rows(path, encoding):
+        if _COMMENT.match(" ".join(fields)):
+            continue
         if len(fields) != 4:
-            raise CrosspassError(
-                f"{place}: the line has {len(fields)} fields. "
-                "A UEM line is: recording channel start end."
-            )
+            raise explain(f"{place}: the line has {len(fields)} fields.", place, fields, _LAYOUT)
         regions.append(Region(fields[0], fields[1], *parse_span(fields[2], fields[3], place)))
     return regions

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 Edit = Literal["C", "S", "D", "I"]  # correct, substituted, deleted, inserted
 
-_SUBSTITUTION, _GAP = 4, 3  # a gap is an insertion or a deletion
+SUBSTITUTION, GAP = 4, 3  # a gap is an insertion or a deletion
+
+_BLOCK_BITS = 1 << 30  # of the table that are held at once
 
 
 @dataclass(frozen=True)
@@ -55,33 +55,62 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCo
 def align(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Edit]:
     """The cheapest edits from `reference` to `hypothesis`, in order.
 
-    Each row of the table is a few array operations, and a cell takes two bytes. A row holds its
-    costs less one gap per column, which turns the chain of insertions into a running minimum.
+    Against two gaps, a match saves 6 and a substitution 2. So with every token x spelled out as
+    the three symbols $xx, the greatest saving is twice the longest common subsequence, whose table
+    can be computed a row at a time by arithmetic on one long integer. A row has three bits for each
+    token of the hypothesis, and a zero wherever the subsequence grows by one.
     """
-    ids = {token: number for number, token in enumerate(hypothesis)}
-    columns = np.array([ids[token] for token in hypothesis], np.int32)
-    by_diagonal = np.empty((len(reference), len(hypothesis)), np.bool_)
-    by_insertion = np.empty_like(by_diagonal)
-    match, mismatch = np.int32(-_GAP), np.int32(_SUBSTITUTION - _GAP)
-    costs = np.zeros(len(hypothesis) + 1, np.int32)
-    for row, token in enumerate(reference):
-        diagonal = costs[:-1] + np.where(columns == ids.get(token, -1), match, mismatch)
-        costs += _GAP
-        np.minimum(costs[1:], diagonal, out=costs[1:])
-        np.minimum.accumulate(costs, out=costs)
-        np.equal(costs[1:], diagonal, out=by_diagonal[row])
-        np.equal(costs[1:], costs[:-1], out=by_insertion[row])
+    everything = (1 << 3 * len(hypothesis)) - 1
+    shared, masks = everything // 0b111, dict.fromkeys(reference, 0)
+    for column, token in enumerate(hypothesis):
+        if token in masks:
+            masks[token] |= 0b110 << 3 * column
 
+    def rows_from(bits: int, tokens: Sequence[str]) -> list[int]:
+        rows = [bits]
+        for token in tokens:
+            for mask in (shared, masks[token], masks[token]):
+                matched = bits & mask
+                bits = (bits + matched) | (bits ^ matched)
+            bits &= everything
+            rows.append(bits)
+        return rows
+
+    # Of a large table only each block's first row is kept, and the block is computed again.
+    block = _BLOCK_BITS // (3 * len(hypothesis) + 1) + 1
+    starts = [everything]
+    for end in range(block, len(reference), block):
+        starts.append(rows_from(starts[-1], reference[end - block : end])[-1])
     edits: list[Edit] = []
-    row, column = len(reference) - 1, len(hypothesis) - 1
-    while row >= 0 or column >= 0:
-        if row >= 0 and column >= 0 and by_diagonal[row, column]:
-            edits.append("C" if reference[row] == hypothesis[column] else "S")
-            row, column = row - 1, column - 1
-        elif row < 0 or (column >= 0 and by_insertion[row, column]):
-            edits.append("I")
-            column -= 1
-        else:
-            edits.append("D")
-            row -= 1
+    column = len(hypothesis)
+    for number in reversed(range(len(starts))):
+        tokens = reference[number * block : (number + 1) * block]
+        column = _trace(rows_from(starts[number], tokens), tokens, hypothesis, column, edits)
+    edits += ["I"] * column
     return edits[::-1]
+
+
+def _trace(
+    rows: Sequence[int],
+    reference: Sequence[str],
+    hypothesis: Sequence[str],
+    column: int,
+    edits: list[Edit],
+) -> int:
+    """Add the edits from a block's last row back to its first, and give the column reached."""
+
+    def saving(row: int, column: int) -> int:
+        return 3 * column - (rows[row] & ((1 << 3 * column) - 1)).bit_count()
+
+    row = len(reference)
+    while row:
+        edit: Edit = "D"
+        if column and reference[row - 1] == hypothesis[column - 1]:
+            edit = "C"
+        elif column and (here := saving(row, column)) == saving(row - 1, column - 1) + 1:
+            edit = "S"
+        elif column and here == saving(row, column - 1):
+            edit = "I"
+        edits.append(edit)
+        row, column = row - (edit != "I"), column - (edit != "D")
+    return column

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from orchestrator.formats.stm import StmLine
+from orchestrator.formats.wording import first_wording
 from orchestrator.lexicon.language import Language, transcript_words
 from orchestrator.lexicon.lexicon import UNKNOWN
 from orchestrator.records import Array
+from orchestrator.scoring.run import Scores
 
 
 @dataclass(frozen=True)
@@ -38,23 +39,27 @@ class Coverage:
 
     def figures(self) -> dict[str, Any]:
         """The perplexity is SRILM's: over known words and sentence ends."""
-        perplexity = math.exp(-self.logprob / (self.words - self.oov + self.sentences))
+        perplexity = math.exp(-self.logprob / max(self.words - self.oov + self.sentences, 1))
         return {
             "words": self.words,
             "oov": self.oov,
-            "oov_rate": round(100 * self.oov / self.words, 4),
+            "oov_rate": round(100 * self.oov / max(self.words, 1), 4),
             "perplexity": round(perplexity, 2),
         }
 
 
-def describe_coverage(language: Language, texts: Sequence[tuple[StmLine, str]]) -> dict[str, Any]:
-    """The figures of all the segments' texts, and of each label's, under the full n-gram model.
+def describe_coverage(language: Language, scores: Scores) -> dict[str, Any]:
+    """The figures of the scored segments' text, and of each label's, under the full n-gram model.
 
-    A Chinese word counts as the known words that spell it, as it does for the decoder.
+    The first of any alternatives is taken. A Chinese word counts as the known words that spell it,
+    as it does for the decoder.
     """
     total, labels = Coverage(), defaultdict[str, Coverage](Coverage)
-    sentences = transcript_words(language, [text for _, text in texts])
-    for (line, _), words in zip(texts, sentences, strict=True):
+    lines, marked = [s.line for s in scores.final.segments], scores.reference.kind != "manifests"
+    texts = [first_wording(line.text, line.place) if marked else line.text for line in lines]
+    # Unintelligible speech is no word that the vocabulary lacks.
+    sentences = transcript_words(language, [text.replace(UNKNOWN, " ") for text in texts])
+    for line, words in zip(lines, sentences, strict=True):
         if words:
             coverage = Coverage.of(words, language.full.logprobs([words]))
             total += coverage

@@ -1,30 +1,37 @@
-"""A CTM against a reference, segment by segment as sclite does it."""
+"""A hypothesis's words against a reference, segment by segment as sclite does it."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property
 
-import numpy as np
-
-from orchestrator.formats.ctm import CtmLine
+from orchestrator.errors import CrosspassError
+from orchestrator.formats.glm import Glm, Rewriter
 from orchestrator.formats.stm import StmLine
+from orchestrator.formats.trn import TrnLine
+from orchestrator.formats.wording import Word, Wording, parse_wording
 from orchestrator.scoring.align import Edit, ErrorCounts, align
+from orchestrator.scoring.hypothesis import Heard, Rewrite, assign, timed_words
+from orchestrator.scoring.network import EMPTY, Network, Step, align_networks
 from orchestrator.scoring.reference import Reference
-from orchestrator.text.normalize import normalize
-from orchestrator.text.tokens import join_tokens
+from orchestrator.scoring.tokens import Conventions, Tokenizer, is_plain
 
-UNITS = ("word", "char")
+MOST_TOKENS = 100_000  # on either side of a segment
+MOST_CELLS = 250_000_000  # the two sides' product, where either has marks; four bytes each
 
+_WORTH_COMPILING = 200_000  # cells, which take as long in Python as numba takes to load
 _SUREST = 1 - 1e-7  # confidences are kept this far from 0 and 1, as sclite keeps them
 
 
 @dataclass(frozen=True)
 class Pair:
-    """One step of an alignment. The side that has no token is empty."""
+    """One step of an alignment. The side that has no token is empty.
+
+    That is so of a correct step too, where an optional word is left out.
+    """
 
     edit: Edit
     reference: str
@@ -46,6 +53,7 @@ class ScoredSegment:
 class WordScore:
     segments: list[ScoredSegment]
     unheard: list[str]  # recordings of which the hypothesis has no word
+    cut: Sequence[str] = ()  # the places of the segments that lie only partly in the UEM
 
     @cached_property
     def counts(self) -> ErrorCounts:
@@ -69,8 +77,8 @@ class WordScore:
 
         None where a token has no confidence from 0 to 1, or all are right, or all wrong.
         """
-        heard = [p for segment in self.segments for p in segment.pairs if p.edit != "D"]
-        right, entropy = self.counts.correct, 0.0
+        heard = [p for segment in self.segments for p in segment.pairs if p.hypothesis]
+        right, entropy = sum(pair.edit == "C" for pair in heard), 0.0
         if not 0 < right < len(heard):
             return None
         for pair in heard:
@@ -82,69 +90,84 @@ class WordScore:
         return 1 - entropy / prior
 
 
-def score_words(reference: Reference, hypothesis: Iterable[CtmLine], unit: str) -> WordScore:
-    segments, unheard = [], []
-    for track, words in reference.sort(hypothesis).items():
-        if not words:
+def score_words(
+    reference: Reference,
+    hypothesis: Iterable[Heard],
+    unit: str,
+    conventions: Conventions | None = None,
+) -> WordScore:
+    conventions, rows = conventions or Conventions(), list(hypothesis)
+    aligner = _Aligner(reference, Tokenizer(conventions, reference.lang, unit))
+    kind = "trn" if rows and isinstance(rows[0], TrnLine) else "ctm"
+    rewrite = _rewriter(conventions.glm, kind, "hyp")
+    segments, unheard, cut = [], [], []
+    for track, own in reference.sort(rows).items():
+        words, regions = timed_words(own, rewrite), reference.regions.get(track)
+        if not own:
             unheard.append(track[0])
-        for line, heard in _assign(reference.tracks[track], words):
-            if not line.ignored:
-                segments.append(ScoredSegment(line, _pair(line, heard, reference.lang, unit)))
-    return WordScore(segments, list(dict.fromkeys(unheard)))
+        if regions:
+            words = [(time, word) for time, word in words if regions.holds(time, time)]
+        for line, heard in assign(reference.tracks[track], words):
+            if line.ignored:
+                continue
+            if not regions or regions.holds(line.segment.start, line.segment.end):
+                segments.append(aligner.score(line, heard))
+            elif line.text and regions.touches(line.segment.start, line.segment.end):
+                cut.append(line.place)
+    return WordScore(segments, list(dict.fromkeys(unheard)), cut)
 
 
-def _assign(
-    lines: Sequence[StmLine], words: Sequence[CtmLine]
-) -> Iterator[tuple[StmLine, Sequence[CtmLine]]]:
-    """Each segment takes the words whose middle comes before its end; the last takes the rest.
-
-    So a word between two segments is never lost: it goes to the later one.
-    """
-    words = sorted(words, key=lambda word: word.start)
-    middles = [(word.start + word.end) / 2 for word in words]
-    taken = 0
-    for line in lines[:-1]:
-        first = taken
-        # sclite holds a segment's times in single precision, which settles exact ties.
-        end = float(np.float32(line.segment.end))
-        while taken < len(words) and middles[taken] < end:
-            taken += 1
-        yield line, words[first:taken]
-    yield lines[-1], words[taken:]
+def _rewriter(glm: Glm | None, kind: str, side: str) -> Rewrite | None:
+    return cache(Rewriter(glm, kind, side).rewrite) if glm else None
 
 
-def _pair(line: StmLine, words: Sequence[CtmLine], lang: str, unit: str) -> list[Pair]:
-    # Both sides are normalised as running text: "$5" and "million" are read together.
-    said = _tokens(line.text, lang, unit)
-    heard = _tokens(" ".join(word.word for word in words), lang, unit)
-    spoken, guessed = iter(said), zip(heard, _confidences(words, heard, lang, unit), strict=True)
+class _Aligner:
+    """Takes the quickest way that a segment allows."""
+
+    def __init__(self, reference: Reference, tokenizer: Tokenizer) -> None:
+        self._tokenizer = tokenizer
+        self._marked = reference.kind != "manifests"  # whose text is free of markup
+        kind = reference.kind if self._marked else "stm"
+        self._rewrite = _rewriter(tokenizer.conventions.glm, kind, "ref")
+        self._cells = 0
+
+    def score(self, line: StmLine, heard: Wording) -> ScoredSegment:
+        text = self._rewrite(line.text) if self._rewrite else line.text
+        marked = self._marked or self._rewrite is not None
+        said = parse_wording(text, line.place) if marked else [Word(w) for w in text.split()]
+        _check_length(line, said, heard)
+        said, heard = self._tokenizer.tokens(said, marked), self._tokenizer.tokens(heard)
+        _check_length(line, said, heard)
+        if all(map(is_plain, said)) and all(map(is_plain, heard)):
+            steps = _align_plain(*([w for w in s if isinstance(w, Word)] for s in (said, heard)))
+        else:
+            steps = self._align_marked(line, Network.of(said), Network.of(heard))
+        pairs = [Pair(edit, one.text, other.text, other.confidence) for edit, one, other in steps]
+        return ScoredSegment(line, pairs)
+
+    def _align_marked(self, line: StmLine, said: Network, heard: Network) -> list[Step]:
+        if (cells := said.size * heard.size) > MOST_CELLS:
+            raise CrosspassError(
+                f"{line.place}: the segment and its hypothesis have {said.size:,} and "
+                f"{heard.size:,} tokens. With alternatives, optional words or fragments, their "
+                f"product may be {MOST_CELLS:,}. Split the segment."
+            )
+        self._cells += cells
+        return align_networks(said, heard, compiled=self._cells > _WORTH_COMPILING)
+
+
+def _check_length(line: StmLine, said: Wording, heard: Wording) -> None:
+    for side, wording in (("segment", said), ("segment's hypothesis", heard)):
+        if len(wording) > MOST_TOKENS:
+            raise CrosspassError(
+                f"{line.place}: the {side} has more than {MOST_TOKENS:,} tokens. "
+                "Split the segment, or score a part with uem=."
+            )
+
+
+def _align_plain(said: Sequence[Word], heard: Sequence[Word]) -> list[Step]:
+    one, other = iter(said), iter(heard)
     return [
-        Pair(
-            edit,
-            "" if edit == "I" else next(spoken),
-            *(("", None) if edit == "D" else next(guessed)),
-        )
-        for edit in align(said, heard)
+        (edit, EMPTY if edit == "I" else next(one), EMPTY if edit == "D" else next(other))
+        for edit in align([word.text for word in said], [word.text for word in heard])
     ]
-
-
-def _confidences(
-    words: Sequence[CtmLine], heard: Sequence[str], lang: str, unit: str
-) -> list[float | None]:
-    """For each normalised token, the confidence of the written word that it comes from."""
-    apart = [(token, w.confidence) for w in words for token in _tokens(w.word, lang, unit)]
-    tokens, confidences = [token for token, _ in apart], [value for _, value in apart]
-    if tokens == list(heard):
-        return confidences
-    result, position = [], 0
-    for edit in align(tokens, heard):
-        position += edit != "I"
-        if edit != "D":  # a token that only the context gave takes after the one before it
-            result.append(confidences[max(position - 1, 0)] if apart else None)
-    return result
-
-
-@lru_cache(maxsize=1 << 16)
-def _tokens(text: str, lang: str, unit: str) -> tuple[str, ...]:
-    tokens = normalize(join_tokens(text.split()), lang)
-    return tuple("".join(tokens) if unit == "char" else tokens)
