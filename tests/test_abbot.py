@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from toy_runs import score, train, transcribe
+from toy_runs import pass_errors, train, transcribe
 
 from orchestrator.pipeline.model import load_model
 
@@ -21,13 +21,9 @@ def model(toy):
     return toy / "abbot"
 
 
-def errors(toy, out):
-    return {name: each["error_rate"] for name, each in score(toy, out)["passes"].items()}
-
-
 def test_every_pass_recognises_and_the_gmm_joins_by_yaml(toy, model, tmp_path):
     assert transcribe(toy, tmp_path, model=model, recipe="abbot_gmm") == 0
-    found = errors(toy, tmp_path)
+    found = pass_errors(toy, tmp_path)
     assert list(found) == ["single", "merged", "context", "focus", "adapted", "gmm_sa", "final"]
     assert max(found.values()) < 15
 

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from toy_runs import prepare, score, train, transcribe
+from toy_runs import pass_errors, prepare, train, transcribe
 
 from orchestrator.pipeline.model import load_model
 
@@ -18,14 +18,10 @@ def isl(toy):
     return toy / "isl"
 
 
-def errors(toy, out):
-    return {name: each["error_rate"] for name, each in score(toy, out)["passes"].items()}
-
-
 def test_the_ibm_ladder_trains_and_writes_every_rung(toy, tmp_path):
     assert train(toy, tmp_path / "model", recipe="ibm_gale") == 0
     assert transcribe(toy, tmp_path / "out", model=tmp_path / "model") == 0
-    found = errors(toy, tmp_path / "out")
+    found = pass_errors(toy, tmp_path / "out")
     assert list(found) == ["si", "vtln", "fmllr", "mllr", "mpe", "mpe_mllr", "final"]
     assert max(found.values()) < 10
 
@@ -34,16 +30,16 @@ def test_the_sri_systems_adapt_on_each_other_and_on_an_outside_one(toy, tmp_path
     model, alone, joined = tmp_path / "model", tmp_path / "alone", tmp_path / "joined"
     assert train(toy, model, recipe="sri_gale") == 0
     assert transcribe(toy, alone, model=model) == 0
-    assert list(found := errors(toy, alone)) == ["si", "plp_sa", "mfcc_sa", "final"]
+    assert list(found := pass_errors(toy, alone)) == ["si", "plp_sa", "mfcc_sa", "final"]
     assert max(found.values()) < 10
     assert transcribe(toy, joined, model=model, outside=alone / "final.ctm") == 0
-    both = errors(toy, joined)
+    both = pass_errors(toy, joined)
     assert both["outside"] == found["final"] >= both["final"]
 
 
 def test_the_isl_rounds_run_on_the_adapted_systems(toy, isl, tmp_path):
     assert transcribe(toy, tmp_path, model=isl) == 0
-    found = errors(toy, tmp_path)
+    found = pass_errors(toy, tmp_path)
     assert {"first", "second", "third", "fourth", "final"} < set(found)
     assert max(found.values()) < 10
     systems = load_model(isl).systems
@@ -55,7 +51,7 @@ def test_the_isl_rounds_run_on_the_adapted_systems(toy, isl, tmp_path):
 @pytest.mark.parametrize("scheme", "abcd")
 def test_a_scheme_is_passes_alone(toy, isl, tmp_path, scheme):
     assert transcribe(toy, tmp_path, model=isl, recipe=f"isl_scheme_{scheme}") == 0
-    assert max(errors(toy, tmp_path).values()) < 10
+    assert max(pass_errors(toy, tmp_path).values()) < 10
 
 
 def test_a_wrong_transcript_is_listed_for_the_user(toy, tmp_path):

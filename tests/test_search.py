@@ -104,7 +104,7 @@ def test_every_path_has_the_tied_states_of_its_own_phones(graph, tree, seed):
     path = search(graph, scores, replace(WIDE, lattice_beam=0.0)).best_arcs()
     entries = np.abs(graph.entry[path])
     steps = np.cumsum(graph.arcs[path, 0] != graph.arcs[path, 1]) - 1
-    events = events_of(entries[entries > 0] % (1 << 16), steps, 3)
+    events = events_of(entries[entries > 0] % (1 << 16), steps, TOPOLOGY)
     assert len(set(events[:, CENTRE])) > 3
     np.testing.assert_array_equal(graph.labels[path], tree.classify(events))
 
@@ -163,7 +163,7 @@ def test_alignment_recovers_states_pronunciations_and_pauses(lm, spellings, tree
     a, b, c = (4 * PHONES.index(phone) for phone in "abc")
     labels = np.array([3, c + 1, b + 2, 3, a + 3, a + 1, b + 2, 3])
     steps = np.repeat(np.arange(24), np.random.default_rng(0).integers(1, 4, 24))
-    events = events_of(labels, steps, 3)
+    events = events_of(labels, steps, TOPOLOGY)
     oracle = Oracle(np.where(np.arange(tree.leaves) == tree.classify(events)[:, None], 0, -30.0))
     aligner, words = Aligner(spellings, tree, TOPOLOGY), [lm.ids[w] for w in ("ca", "a", "ab")]
     found = aligner.align(oracle, events, words)

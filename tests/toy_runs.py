@@ -34,3 +34,7 @@ def transcribe(root, out, *flags, **settings):
 def score(root, hypothesis):
     assert run(root, "score", ref=root / "test", hyp=hypothesis, out=hypothesis / "score") == 0
     return json.loads((hypothesis / "score/score.json").read_text())
+
+
+def pass_errors(root, hypothesis):
+    return {name: each["error_rate"] for name, each in score(root, hypothesis)["passes"].items()}

@@ -14,6 +14,6 @@ segmentation: dictionary  # of Mandarin; likelihood trains a unigram segmenter o
 new_words: 0          # Mandarin compounds to find; they imply segmentation=likelihood
 letter_to_sound: false  # guess English pronunciations that the dictionary lacks
 noise_models: true    # own phones for the transcripts' noises and fillers; false makes noises <unk>
-phone_sets: []        # [alternative] adds a second lexicon of the same words
+phone_sets: []        # further lexicons of the same words: alternative, syllabic
 learn_pronunciations: false  # add the Mandarin readings that forced alignment supports
 pronunciation_priors: false  # weigh pronunciations by their use in forced alignment

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import json
 
-from evaluation import Evaluation, markdown
-
 from abbot.by_focus import by_focus, conditions
+from evaluation import Evaluation, markdown
 
 
 def table(run: Evaluation) -> str:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from evaluation import Evaluation
-
 from abbot.by_focus import by_focus
+from evaluation import Evaluation
 
 
 def table(run: Evaluation) -> str:

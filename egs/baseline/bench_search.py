@@ -115,7 +115,7 @@ def main() -> None:
         samples += zip(system.adapt(show, Pass("si"), None, store), recording.texts, strict=True)
     scale = np.float32(Beams().acoustic_scale)
     scored = [(mixtures.score(f) * scale, text) for (mixtures, f), text in samples[::stride]]
-    graph, words = system.graph, model.language.pruned.words
+    graph, words = system.decoder.graph, model.language.pruned.words
     beams = Beams(options.beam, UNLIMITED, acoustic_scale=1.0)
     print(
         f"{len(graph.arcs)} arcs, {sum(len(s) for s, _ in scored) / 100:.0f} s of speech, "

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-import gzip
-import json
 import random
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from evaluation import Evaluation, markdown, rate
+from first_hour import first_hour
 
-from orchestrator.formats.manifests import (
-    RECORDINGS,
-    SUPERVISIONS,
-    Recording,
-    read_corpus,
-    write_manifest,
-)
+from orchestrator.formats.manifests import Recording
 from orchestrator.formats.srt import Cue, write_srt
 from orchestrator.lexicon.language import split_transcript
 
-TRANSCRIBED = 3600  # seconds
 DROPPED, REPLACED, MISSING = 0.10, 0.05, 0.10  # of words, of words, of turns
 LATE = (2.0, 8.0)  # seconds
 
@@ -37,29 +29,14 @@ def damaged(recording: Recording, lang: str, rng: random.Random) -> Iterator[Cue
             yield Cue(segment.start + delay, segment.end + delay, "", (text,))
 
 
-def first_hour(recordings: Sequence[Recording], source: Path, target: Path) -> list[Recording]:
-    """Write the manifests of the whole shows that come nearest the hour, and return the rest."""
-    seconds, count = 0.0, 0
-    while seconds + (own := sum(s.duration for s in recordings[count].segments)) / 2 < TRANSCRIBED:
-        seconds, count = seconds + own, count + 1
-    names = {recording.name for recording in recordings[: max(count, 1)]}
-    for manifest, key in ((RECORDINGS, "id"), (SUPERVISIONS, "recording_id")):
-        rows = map(json.loads, gzip.decompress((source / manifest).read_bytes()).splitlines())
-        write_manifest(target / manifest, [row for row in rows if row[key] in names])
-    return [recording for recording in recordings if recording.name not in names]
-
-
 def table(run: Evaluation) -> str:
-    recordings = read_corpus(run.split("train"))
-    if (
-        len(recordings) < 4
-        or sum(s.duration for r in recordings for s in r.segments) < 3 * TRANSCRIBED
-    ):
+    hour, rest = first_hour(run)
+    if not rest:
         return ""
-    hour, shows, rng = run.out / "data/hour", run.out / "data/captioned_shows", random.Random(0)
+    shows, rng = run.out / "data/captioned_shows", random.Random(0)
     shutil.rmtree(shows, ignore_errors=True)
     shows.mkdir(parents=True)
-    for recording in first_hour(recordings, run.split("train"), hour):
+    for recording in rest:
         (shows / f"{recording.name}{recording.path.suffix}").symlink_to(recording.path.absolute())
         cues = sorted(damaged(recording, run.lang, rng), key=lambda cue: cue.start)
         write_srt(shows / f"{recording.name}.srt", cues)

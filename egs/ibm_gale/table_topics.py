@@ -30,9 +30,9 @@ EVERY = 10  # of each topic's documents, one in so many is held out
 METHOD = f"""\
 Every {EVERY}th document of each topic is held out of the vocabulary, the general 4-gram (default
 settings), the topic models and the classifier. A document stands for a snippet and its sentences
-for utterances; the classifier gives the topics. "Whole" adapts on the text that is scored, as a pass
-does on its own hypothesis. "Unseen half" adapts on a document's first half and scores the second.
-F1 is the mean over topics; the lone sentences are the first three of each document."""
+for utterances; the classifier gives the topics. "Whole" adapts on the text that is scored, as a
+pass does on its own hypothesis. "Unseen half" adapts on a document's first half and scores the
+second. F1 is the mean over topics; the lone sentences are the first three of each document."""
 
 
 def table(run: Evaluation) -> str:

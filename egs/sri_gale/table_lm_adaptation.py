@@ -1,26 +1,9 @@
-"""Table 3: the last pass's lattices, rescored with each kind of language model adaptation."""
+"""The SRI paper's Table 3: the last pass's lattices, rescored with each kind of adaptation."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
-
-import numpy as np
-from evaluation import Evaluation, adaptation_texts, markdown, rate
-
-from orchestrator.formats.ctm import read_ctm
-from orchestrator.jobs.store import Store
-from orchestrator.lexicon.language import Language, transcript_words
-from orchestrator.lm.adaptation import known_logprobs
-from orchestrator.lm.adapter import Adapter
-from orchestrator.lm.blend import Lm
-from orchestrator.lm.ngram import encode
-from orchestrator.lm.topics import read_collection
-from orchestrator.pipeline.model import load_model
-from orchestrator.records import Array, Segment
-from orchestrator.scoring.reference import load_reference
-from orchestrator.text.documents import find_text_files
-from orchestrator.text.tokens import join_tokens
+from evaluation import Evaluation, markdown, rate
+from lm_adaptation import measure_adaptation
 
 ROWS = {
     "general": "baseline",
@@ -28,63 +11,13 @@ ROWS = {
     "dynamic": "dynamic only",
     "adapted": "static + dynamic",
 }
-CONTEMPORARY = {"merged": "count merging", "interpolated": "interpolation"}
-METHOD = """\
-Every row rescores the lattices of `mfcc_sa`{text}. Perplexities are of the references' known words,
-under models adapted on the baseline's transcript. That holds most of the words that are scored, so
-"unheard" hides every third segment from the adaptation in turn, and scores just those."""
-
-Show = tuple[list[Segment], list[Array], list[Array]]  # with the words heard and said in each
 
 
 def table(run: Evaluation) -> str:
-    texts = adaptation_texts(run.data)
-    labels = ROWS | CONTEMPORARY if texts else ROWS
-    more = [f"+recipe.passes.lm_{name}={{rescore:mfcc_sa,lm:{name}}}" for name in labels]
-    out = run.transcribe("LM adaptation", *more, recipe=run.recipe, text=texts or None)
-    passes = run.score("LM adaptation", out)["passes"]
-
-    model, store = load_model(run.train()), Store(run.store)
-    own = read_collection(find_text_files(texts), model.language, None, store)
-    adapter = Adapter(model.language.full, model.topics, own, store)
-    shows = read_shows(run.reference, out / "passes/lm_general.ctm", model.language)
+    passes, perplexities = measure_adaptation(run, list(ROWS), ["mfcc_sa"])
     rows = [
-        [label, rate(passes[f"lm_{name}"]), *perplexities(adapter, name, shows, model.language)]
-        for name, label in labels.items()
+        [label, rate(passes[f"mfcc_sa_{name}"]), *perplexities[name]]
+        for name, label in ROWS.items()
     ]
     header = ["language model", "errors", "perplexity", "perplexity, unheard"]
-    method = METHOD.format(text=", with the contemporary text in the collection" if texts else "")
-    return f"### Language model adaptation\n\n{markdown(header, rows)}\n\n{method}"
-
-
-def read_shows(reference: Path, transcript: Path, language: Language) -> list[Show]:
-    def encoded(texts: Sequence[str]) -> list[Array]:
-        return [encode([words], language.full.ids) for words in transcript_words(language, texts)]
-
-    tokens, shows = read_ctm(transcript), []
-    for (name, _), track in load_reference(reference).tracks.items():
-        lines = [line for line in track if line.is_speech]
-        segments = [line.segment for line in lines]
-        heard = [
-            join_tokens(
-                t.text for t in tokens.get(name, ()) if s.start <= (t.start + t.end) / 2 < s.end
-            )
-            for s in segments
-        ]
-        shows.append((segments, encoded(heard), encoded([line.text for line in lines])))
-    return shows
-
-
-def perplexities(adapter: Adapter, name: str, shows: list[Show], language: Language) -> list[str]:
-    def adapt(segments: list[Segment], heard: list[Array]) -> list[Lm]:
-        if name == "general" or not adapter.adapts(name):
-            return [language.full] * len(segments)
-        return adapter.adapt(name, segments, heard)
-
-    plain, unheard = [], []
-    for segments, heard, said in shows:
-        plain += map(known_logprobs, adapt(segments, heard), said)
-        for turn in range(3):
-            rest = [text[:0] if n % 3 == turn else text for n, text in enumerate(heard)]
-            unheard += map(known_logprobs, adapt(segments, rest)[turn::3], said[turn::3])
-    return [f"{np.exp(-np.concatenate(parts).mean()):.1f}" for parts in (plain, unheard)]
+    return f"### Language model adaptation\n\n{markdown(header, rows)}"

@@ -88,7 +88,7 @@ class FrontEnd:
 @dataclass(frozen=True)
 class GmmHmm:
     front_end: FrontEnd
-    hmm_states: int  # of a phone
+    hmm_states: int  # of a phone, or of the longest
     tree: Tree
     mixtures: Mixtures  # maximum-likelihood
     # After speaker-adaptive training: the same states, for features without an fMLLR transform.
@@ -97,6 +97,7 @@ class GmmHmm:
     discriminative: Mixtures | None = None
     fmpe: Fmpe | None = None
     phones: str = "default"  # which of the language's phone sets
+    lengths: Array | None = None  # the HMM states of each phone, where they differ
 
     @cached_property
     def fingerprint(self) -> str:

@@ -28,6 +28,8 @@ def narrowed(events: Array, width: int = 5, cross_word: bool = True) -> Array:
     if not cross_word:
         events[events[:, POSITION] & FIRST > 0, LEFT] = SILENCE
         events[events[:, POSITION] & LAST > 0, RIGHT] = SILENCE
+    if width == 1:
+        events[:, POSITION] = 0
     return events
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orchestrator.acoustic.estimation import MixtureStats
+from orchestrator.acoustic.estimation import MixtureStats, accumulate
 from orchestrator.acoustic.gmm_hmm import GmmHmm, Speech
 from orchestrator.acoustic.mixtures import Mixtures
 from orchestrator.acoustic.tree import CENTRE, NOISE
@@ -20,6 +20,7 @@ from orchestrator.records import Array
 
 _ALIGNMENTS = 2
 _UPDATES = 2  # of the fMLLR transform, for each alignment
+_GROWTH = 1.2  # running means are estimated again once there is so much more speech
 
 
 @dataclass(frozen=True)
@@ -62,12 +63,33 @@ class RunningTransform:
     def apply(self, features: Array) -> Array:
         return apply_fmllr(self.transform, features)
 
+    def score(self, features: Array) -> Array:
+        return self._mixtures.score(self.apply(features))
+
     def learn(self, features: Array, states: Array) -> None:
         """From an utterance's unadapted frames, and the tied state that each was decoded in."""
         posteriors = self._mixtures.posteriors(self.apply(features), states)[0]
         weights = np.isin(states, self._pauses, invert=True).astype(np.float32)
         self._stats += fmllr_stats(self._mixtures, posteriors, features, weights)
         self.transform = self._stats.maximise()
+
+
+class RunningMeans:
+    """MLLR that follows a speaker through a first pass. It has `RunningTransform`'s methods."""
+
+    def __init__(self, model: GmmHmm, classes: Array) -> None:
+        self._prior, self._classes, self.mixtures = model.mixtures, classes, model.mixtures
+        self._pauses = model.tree.non_speech(model.hmm_states)
+        self._stats, self._used = MixtureStats(np.zeros_like(model.mixtures.moments)), 0.0
+
+    def score(self, features: Array) -> Array:
+        return self.mixtures.score(features)
+
+    def learn(self, features: Array, states: Array) -> None:
+        spoken = np.isin(states, self._pauses, invert=True)
+        self._stats += accumulate(self.mixtures, features[spoken], states[spoken])
+        if (frames := self._stats.counts.sum()) > _GROWTH * self._used:
+            self.mixtures, self._used = adapt_means(self._prior, self._classes, self._stats), frames
 
 
 def speech_classes(model: GmmHmm, mixtures: Mixtures) -> Array:
@@ -99,7 +121,7 @@ def _weighted_states(
     targets: Sequence[Supervision],
 ) -> tuple[Array, Array]:
     """Each frame's tied state and weight. Pauses and unaligned utterances weigh nothing."""
-    aligner = Aligner(spellings, model.tree, Topology.left_to_right(model.hmm_states))
+    aligner = Aligner(spellings, model.tree, Topology.of(model))
     states, weights = np.zeros(len(speech.features), np.int32), np.zeros(len(speech.features))
     for begin, features, target in zip(speech.bounds, speech.utterances(), targets, strict=False):
         events = aligner.align(mixtures, features, target.words) if target.words else None

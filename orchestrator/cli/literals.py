@@ -13,7 +13,7 @@ import re
 INPUTS = frozenset(
     {"source", "train", "dev", "text", "audio", "model", "segments", "ref", "hyp"}
     | {"arpa", "dictionary", "domain", "distant", "captioned", "untranscribed", "outside"}
-    | {"hyps", "dev_hyps", "glm", "uem", "docs", "index", "queries", "collection"}
+    | {"hyps", "dev_hyps", "glm", "uem", "docs", "index", "queries", "collection", "teacher"}
 )
 OUTPUTS = frozenset({"out", "store"})
 _PATHS = INPUTS | OUTPUTS | {"checkpoint"}

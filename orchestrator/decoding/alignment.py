@@ -29,12 +29,14 @@ from orchestrator.records import Array
 _BEAMS = Beams(beam=20.0, max_active=2000, lattice_beam=0.0, acoustic_scale=0.1)
 
 
-def events_of(labels: Array, steps: Array, states: int) -> Array:
+def events_of(labels: Array, steps: Array, topology: Topology) -> Array:
     """(frames, KEYS) events, from phone labels and the HMM states passed before each frame."""
     phones = np.pad(labels // POSITIONS, 2, constant_values=SILENCE)
-    place = steps // states
+    lengths = topology.lengths_of(phones[2:-2])
+    place = np.repeat(np.arange(len(labels)), lengths)[steps]
     events = np.empty((len(steps), KEYS), np.int16)
-    events[:, STATE], events[:, POSITION] = steps % states, labels[place] % POSITIONS
+    events[:, STATE] = steps - (np.cumsum(lengths) - lengths)[place]
+    events[:, POSITION] = labels[place] % POSITIONS
     events[:, [FAR_LEFT, LEFT, CENTRE, RIGHT, FAR_RIGHT]] = phones[place[:, None] + np.arange(5)]
     events[events[:, LEFT] == SILENCE, FAR_LEFT] = SILENCE
     events[events[:, RIGHT] == SILENCE, FAR_RIGHT] = SILENCE
@@ -67,12 +69,12 @@ class Aligner:
         entries = np.abs(graph.entry[path])
         steps = np.cumsum(arcs[path, SOURCE] != arcs[path, TARGET]) - 1
         labels = entries[entries > 0] % (1 << CONTEXT_SHIFT)
-        return events_of(labels, steps, self.topology.states)
+        return events_of(labels, steps, self.topology)
 
     def spread(self, frames: int, words: Sequence[int]) -> Array | None:
         """The flat start: one pronunciation of each word, between pauses, in equal states."""
-        pause, states = [self.spellings.pause], self.topology.states
+        pause = [self.spellings.pause]
         labels = np.concatenate([pause, *map(self.spellings.first_of, words), pause])
-        if frames < states * len(labels):
+        if frames < (states := self.topology.lengths_of(labels // POSITIONS).sum()):
             return None
-        return events_of(labels, np.arange(frames) * states * len(labels) // frames, states)
+        return events_of(labels, np.arange(frames) * states // frames, self.topology)

@@ -56,7 +56,9 @@ CONTEXT_SHIFT = 16
 def expand_phones(phones: Graph, tree: Tree, topology: Topology) -> Graph:
     """The graph whose labels are tied states. Paths end in a pause, and no two pauses touch."""
     arcs = phones.arcs, phones.scores, phones.word, phones.offsets
-    return Graph.from_rows(_expand(*arcs, *tree.nodes, tree.cross_word, *topology.transitions))
+    lengths = topology.lengths_of(np.arange(max(0, phones.labels.max()) // POSITIONS + 1))
+    hmms = lengths, *topology.transitions
+    return Graph.from_rows(_expand(*arcs, *tree.nodes, tree.cross_word, *hmms))
 
 
 @njit(cache=True, nogil=True)
@@ -92,14 +94,14 @@ def _expand(
     answers: Array,
     yes: Array,
     cross_word: bool,
+    lengths: Array,
     loops: Array,
-    through: float,
+    through: Array,
 ) -> Array:
     # A node is (phone-graph state, far left phone, left phone, centre label, word not yet output,
     # partition of the phones, the class of it that the next phone is in). The graph has a state
     # for each node and each tied state that ends the phone before it.
-    length = len(loops)
-    to, word_column, score_column = length, length + 1, length + 2
+    to, word_column, score_column = len(loops), len(loops) + 1, len(loops) + 2
     nodes = {(-1, -1, -1): -1}
     members = [(0, 0, 0, 0, 0, 0, 0)]
     quinphones = (key >= FAR_LEFT).any()
@@ -111,7 +113,7 @@ def _expand(
     exits = np.empty((64, 6), np.int32)  # each node's arcs, to be given to all of its states
     spans = [(0, 0)]
     rows = np.empty((256, 6), np.int32)
-    models = np.empty((np.diff(offsets).max(), length + 3), np.int32)
+    models = np.empty((np.diff(offsets).max(), len(loops) + 3), np.int32)
     model_scores = models.view(np.float32)
     event, onward = np.zeros(KEYS, np.int64), np.zeros(KEYS, np.int64)
     used = exits_used = 0
@@ -125,6 +127,7 @@ def _expand(
         node = pending.pop()
         state, far, left, centre, held, promised, promised_class = members[node]
         phone = centre // POSITIONS
+        length = wide(lengths[phone])
         event[FAR_LEFT], event[LEFT] = far, left
         event[CENTRE], event[POSITION] = phone, centre % POSITIONS
         allowed, count = partitions[promised], 0
@@ -181,7 +184,7 @@ def _expand(
                 target = last_states.setdefault(following << 24 | models[count, length - 1], states)
                 states += target == states
                 models[count, to], models[count, word_column] = target, held + words[arc] - waits
-                model_scores[count, score_column] = scores[arc] + through
+                model_scores[count, score_column] = scores[arc] + through[length - 1]
                 count += 1
 
         _sort_models(models, count, length)

@@ -50,18 +50,22 @@ def word_lattice(
     if spellings is not None:
         arcs[:, 2], priors = spellings.resolve(arcs[:, 2])
         scores += priors / np.float32(beams.acoustic_scale)
+    return heard_lattice(words, start + node_frames * shift, arcs, scores)
 
-    order = np.lexsort((-scores, arcs[:, 2], arcs[:, 1], arcs[:, 0]))
+
+def heard_lattice(words: Sequence[str], times: Array, arcs: Array, acoustic: Array) -> Lattice:
+    """From rows of (source, target, word id) in any order. Of equal rows, the best is kept."""
+    order = np.lexsort((-acoustic, arcs[:, 2], arcs[:, 1], arcs[:, 0]))
     order = order[np.diff(arcs[order], axis=0, prepend=-1).any(axis=1)]
-    source, target, word = arcs[order].T.copy()
+    source, target, word = arcs[order].T.astype(np.int32, order="C")
     used, word = np.unique(np.append(0, word), return_inverse=True)
     lattice = Lattice(
         ("", *(words[index] for index in used[1:])),
-        start + node_frames * shift,
+        times,
         source,
         target,
         word[1:].astype(np.int32),
-        scores[order],
+        acoustic[order],
         np.zeros(len(order), np.float32),
     )
     return lattice.pruned(np.zeros(len(order)), 0.0)  # drops the dead ends

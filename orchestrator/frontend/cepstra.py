@@ -1,4 +1,4 @@
-"""MFCC and PLP (Hermansky 1990) from a power spectrum, as Kaldi computes them."""
+"""Filter banks, MFCC and PLP (Hermansky 1990) from a power spectrum, as Kaldi computes them."""
 
 from __future__ import annotations
 
@@ -17,8 +17,12 @@ _LIFTED_DCT = (scipy.fft.dct(np.eye(MEL_BINS), norm="ortho")[:, :CEPSTRA] * _LIF
 
 def mfcc(power: Array, warp: float = 1.0) -> Array:
     """(frames, 13) float32, C0 first."""
-    cepstra: Array = np.log(np.maximum(power @ mel_bank(warp), _FLOOR)) @ _LIFTED_DCT
-    return cepstra
+    return fbank(power, warp) @ _LIFTED_DCT
+
+
+def fbank(power: Array, warp: float = 1.0) -> Array:
+    """(frames, 23) float32: the logarithms of the mel filters' energies."""
+    return np.log(np.maximum(power @ mel_bank(warp), _FLOOR))
 
 
 def plp(power: Array, warp: float = 1.0) -> Array:

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.errors import CrosspassError
-from orchestrator.frontend.cepstra import CEPSTRA, mfcc, plp
+from orchestrator.frontend.cepstra import CEPSTRA, fbank, mfcc, plp
 from orchestrator.frontend.mvdr import MVDR_CEPSTRA, mvdr
 from orchestrator.frontend.pitch import pitch_features
-from orchestrator.frontend.spectrum import FRAME_SHIFT, dither, power_spectrum
+from orchestrator.frontend.spectrum import FRAME_SHIFT, MEL_BINS, dither, power_spectrum
 from orchestrator.records import Array
 
-KINDS = {"mfcc": mfcc, "plp": plp, "mvdr": mvdr}
-_DIMS = {"mfcc": CEPSTRA, "plp": CEPSTRA, "mvdr": MVDR_CEPSTRA}
+KINDS = {"mfcc": mfcc, "plp": plp, "mvdr": mvdr, "fbank": fbank}
+_DIMS = {"mfcc": CEPSTRA, "plp": CEPSTRA, "mvdr": MVDR_CEPSTRA, "fbank": MEL_BINS}
 
 
 @dataclass(frozen=True)

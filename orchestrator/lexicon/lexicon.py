@@ -27,13 +27,16 @@ class Lexicon:
     questions: tuple[tuple[str, ...], ...]  # classes of phones, for decision trees
     # Of some words: the log of each pronunciation's probability over that of the likeliest.
     priors: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    states: dict[str, int] = field(default_factory=dict)  # of phones whose HMMs do not have three
 
     def priors_of(self, word: str) -> tuple[float, ...]:
         return self.priors.get(word) or (0.0,) * len(self.pronunciations[word])
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(repr((self.phones, self.pronunciations, self.questions, self.priors)))
+        return fingerprint(
+            repr((self.phones, self.pronunciations, self.questions, self.priors)), self.states
+        )
 
 
 def make_lexicon(

@@ -50,9 +50,13 @@ def save_model(folder: Path, model: Model) -> None:
     write_text(folder / _DESCRIPTION, json.dumps(description, indent=2, ensure_ascii=False) + "\n")
 
 
+def is_model(folder: Path) -> bool:
+    return (folder / _DESCRIPTION).is_file()
+
+
 def load_model(folder: Path) -> Model:
     path = folder / _DESCRIPTION
-    if not path.is_file():
+    if not is_model(folder):
         raise CrosspassError(f"{folder}: no {_DESCRIPTION} is here. Run stage=train.")
     try:
         description = json.loads(path.read_bytes())

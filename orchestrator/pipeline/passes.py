@@ -43,11 +43,7 @@ class Recogniser:
         """Each pass's result, with calibrated confidences in the final one."""
         results: dict[str, list[Utterance]] = {spec.name: [] for spec in self.recipe.passes}
         for block in blocks(show):
-            done: dict[str, list[Hypothesis]] = {}
-            for spec in self.recipe.passes:
-                done[spec.name] = self.run_pass(spec, block, done, store)
-                if on_pass:
-                    on_pass(self, spec, block, done[spec.name])
+            done = self.hypotheses(block, store, on_pass)
             for index, segment in enumerate(block.segments):
                 written = ""
                 for name, hypotheses in done.items():
@@ -59,6 +55,17 @@ class Recogniser:
                         utterance = replace(utterance, tokens=tokens, slots=network.slots)
                     results[name].append(utterance)
         return results
+
+    def hypotheses(
+        self, block: Show, store: Store, on_pass: OnPass | None = None
+    ) -> dict[str, list[Hypothesis]]:
+        """Of each pass, for each segment."""
+        done: dict[str, list[Hypothesis]] = {}
+        for spec in self.recipe.passes:
+            done[spec.name] = self.run_pass(spec, block, done, store)
+            if on_pass:
+                on_pass(self, spec, block, done[spec.name])
+        return done
 
     def run_pass(
         self, spec: Pass, show: Show, earlier: Mapping[str, Sequence[Hypothesis]], store: Store

@@ -7,20 +7,25 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from orchestrator.acoustic.gmm_hmm import GmmHmm
 from orchestrator.errors import CrosspassError
-from orchestrator.formats.manifests import Recording, read_corpus
-from orchestrator.frontend.audio import Audio, load_audio
+from orchestrator.formats.manifests import Recording, is_corpus, read_corpus
+from orchestrator.frontend.audio import Audio, find_audio, load_audio
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Language, transcript_words
 from orchestrator.pipeline.captions import transcribe_captioned
 from orchestrator.pipeline.loading import Given, load_recogniser
-from orchestrator.pipeline.model import Model
+from orchestrator.pipeline.model import Model, is_model, load_model
+from orchestrator.pipeline.passes import Recogniser
 from orchestrator.pipeline.recipe import Recipe, for_language
 from orchestrator.pipeline.tuning import DevSet, tune
+from orchestrator.pipeline.untranscribed import transcribe_untranscribed
 from orchestrator.records import Segment
+from orchestrator.segmentation.diarize import find_segments
 from orchestrator.segmentation.pseudo_speakers import cluster_segments
-from orchestrator.segmentation.speech_hmm import train_speech_detector
+from orchestrator.segmentation.speech_hmm import SpeechDetector, train_speech_detector
 from orchestrator.systems.base import Show
+from orchestrator.systems.gmm import GmmSystem
 from orchestrator.text.normalize import normalize
 from orchestrator.training.gmm_settings import GmmSettings
 from orchestrator.training.language import LanguageSettings, build_language
@@ -31,11 +36,12 @@ from orchestrator.training.topics import build_topics
 Corpus = Sequence[tuple[Recording, Audio]]
 
 _SEED = GmmSettings(scale=0.8, mixture_scale=0.6)  # transcribes the captioned shows
+_OUTSIDE = {"systems": {"teacher": {"kind": "outside"}}, "passes": {"final": {"system": "teacher"}}}
 
 
 @dataclass(frozen=True)
 class Corpora:
-    """Folders from `stage=prepare`."""
+    """Folders from `stage=prepare`, and how they are used."""
 
     train: Sequence[Path]
     dev: Path
@@ -43,11 +49,18 @@ class Corpora:
     captioned: Path | None = None
     domain: Path | None = None
     distant: Path | None = None
+    untranscribed: Path | None = None  # or bare audio
+    teacher: Path | None = None  # a model, or a recogniser's output for that audio
+    confidence: float = 0.7  # that its words must reach
 
     def __post_init__(self) -> None:
         numbers = all(isinstance(weight, int | float) and weight > 0 for weight in self.weights)
         if len(self.weights) not in (0, len(self.train)) or not numbers:
             raise CrosspassError("weights=: give one number above 0 for each corpus of train=.")
+        if not 0 <= self.confidence <= 1:
+            raise CrosspassError(f"confidence={self.confidence}: give a number from 0 to 1.")
+        if self.teacher and not self.untranscribed:
+            raise CrosspassError("teacher=: there is nothing to teach from. Give untranscribed=.")
 
 
 def train(
@@ -74,6 +87,9 @@ def train(
         )
     folders = [*corpora.train, corpora.dev, corpora.captioned, *further.values()]
     read = {folder: _read(folder) for folder in folders if folder}
+    given = Given(encoding=lm.encoding, device=device)
+    bare = _bare(corpora.untranscribed) if corpora.untranscribed else []
+    teacher = _teacher(corpora.teacher, lang, given, store) if corpora.teacher else None
     spoken = [f for f in (corpora.captioned, *corpora.train, corpora.domain) if f]
     transcripts = [text for folder in spoken for r in read[folder] for text in r.texts]
     language = build_language(lang, transcripts, texts, lm, store)
@@ -85,31 +101,68 @@ def train(
     weighted = zip(corpora.train, corpora.weights or [1.0] * len(corpora.train), strict=True)
     corpus = [each for folder, weight in weighted for each in transcribed(folder, weight)]
     detector = train_speech_detector([(each.audio, each.segments) for each in corpus], store)
-    if corpora.captioned:
-        seed = Training(language, corpus, {}, store)
-        seed.run({"seed": _SEED})
-        captioned = _with_audio(read[corpora.captioned], store)
-        corpus += transcribe_captioned(captioned, seed.systems["seed"], detector, language, store)
     targets = {key: transcribed(folder) for key, folder in further.items() if folder}
-    training = Training(language, corpus, targets, store, device)
-    training.run(settings)
-    training.learn_lexicons(variants=lm.learn_pronunciations, priors=lm.pronunciation_priors)
     topics = build_topics(recipe.passes, language, transcripts, texts, lm.encoding, store)
-    model = Model(
-        config, {}, training.language, detector, training.systems, topics, training.networks
-    )
-    doubts = _doubts(training)
-    del training  # its features are the largest thing in memory
+    dev = _dev_set(read[corpora.dev], lang, store)
 
-    held_out = _with_audio(read[corpora.dev], store)
-    dev = DevSet(
+    def seed(own: GmmSettings) -> GmmHmm:
+        training = Training(language, corpus, {}, store)
+        training.run({"seed": own})
+        return training.systems["seed"]
+
+    def fit() -> tuple[Model, list[str]]:
+        training = Training(language, corpus, targets, store, device)
+        training.run(settings)
+        training.learn_lexicons(variants=lm.learn_pronunciations, priors=lm.pronunciation_priors)
+        parts = training.language, detector, training.systems, topics, training.networks
+        model, doubts = Model(config, {}, *parts), _doubts(training)
+        del training  # its features are the largest thing in memory
+        recogniser = load_recogniser(model, None, lang, given, store)
+        return replace(model, tuned=tune(recogniser, config, dev, store)), doubts
+
+    if corpora.captioned:
+        captioned = _with_audio(read[corpora.captioned], store)
+        corpus += transcribe_captioned(captioned, seed(_SEED), detector, language, store)
+    if bare:
+        teacher = teacher or load_recogniser(fit()[0], None, lang, given, store)
+        first = next(own for own in settings.values() if isinstance(own, GmmSettings))
+        verifier, shows = GmmSystem(seed(first), language), _segmented(bare, detector, lang, store)
+        corpus += transcribe_untranscribed(shows, teacher, verifier, corpora.confidence, store)
+        del teacher, verifier
+    return fit()
+
+
+def _dev_set(recordings: Sequence[Recording], lang: str, store: Store) -> DevSet:
+    held_out = _with_audio(recordings, store)
+    return DevSet(
         [Show(r.name, audio, _with_speakers(r, audio, store), lang) for r, audio in held_out],
-        [normalize(text, lang) for recording, _ in held_out for text in recording.texts],
+        [normalize(text, lang) for recording in recordings for text in recording.texts],
     )
-    recogniser = load_recogniser(
-        model, None, lang, Given(encoding=lm.encoding, device=device), store
-    )
-    return replace(model, tuned=tune(recogniser, config, dev, store)), doubts
+
+
+def _bare(path: Path) -> list[Recording]:
+    """A prepared corpus, whose transcripts are left unread, or audio files."""
+    if is_corpus(path):
+        return [replace(recording, segments=(), texts=()) for recording in read_corpus(path)]
+    return [Recording(name, file, None, (), ()) for name, file in find_audio(path).items()]
+
+
+def _teacher(path: Path, lang: str, given: Given, store: Store) -> Recogniser:
+    if not is_model(path):
+        return load_recogniser(None, _OUTSIDE, lang, replace(given, outside=[path]), store)
+    if (model := load_model(path)).language.lang != lang:
+        raise CrosspassError(f"teacher={path}: it is for {model.language.lang}. Give another.")
+    return load_recogniser(model, None, lang, given, store)
+
+
+def _segmented(
+    recordings: Sequence[Recording], detector: SpeechDetector, lang: str, store: Store
+) -> list[Show]:
+    def show(item: tuple[Recording, Audio]) -> Show:
+        recording, audio = item
+        return Show(recording.name, audio, tuple(find_segments(audio, detector, None, store)), lang)
+
+    return store.workers.map(show, _with_audio(recordings, store), "segments")
 
 
 def _doubts(training: Training) -> list[str]:

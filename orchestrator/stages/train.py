@@ -19,12 +19,13 @@ log = logging.getLogger(__name__)
 def run(config: DictConfig) -> None:
     out = Path(config.out)
     out.mkdir(parents=True, exist_ok=True)  # fails now, not after the training
-    further = {key: Path(config[key]) for key in ("captioned", "domain", "distant") if config[key]}
-    weights = plain(config.weights)
+    keys = "captioned", "domain", "distant", "untranscribed", "teacher"
+    further = {key: Path(config[key]) for key in keys if config[key]}
+    corpora = as_paths(config.train), Path(config.dev), plain(config.weights)
     model, doubts = train(
         plain(config.recipe),
         config.lang,
-        Corpora(as_paths(config.train), Path(config.dev), weights, **further),
+        Corpora(*corpora, **further, confidence=config.confidence),
         as_paths(config.text),
         LanguageSettings(**plain(config.lm)),
         config.device,

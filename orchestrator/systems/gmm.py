@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import threading
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
-from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -15,44 +13,34 @@ from orchestrator.acoustic.gmm_hmm import GmmHmm, Speech
 from orchestrator.acoustic.mixtures import Mixtures
 from orchestrator.adaptation.fmllr import apply_fmllr
 from orchestrator.adaptation.speaker import (
+    RunningMeans,
     RunningTransform,
     estimate_speaker_means,
     estimate_speaker_transform,
     speech_classes,
 )
-from orchestrator.decoding.graph import Graph
-from orchestrator.decoding.hmm_graph import expand_phones
 from orchestrator.decoding.lattice import Lattice
-from orchestrator.decoding.search import Beams, Trellis, search_widening
 from orchestrator.decoding.topology import Topology
-from orchestrator.decoding.word_graph import Spellings
-from orchestrator.decoding.word_lattice import word_lattice
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import SAMPLE_RATE
 from orchestrator.frontend.segments import segment_features
 from orchestrator.frontend.spectrum import FRAME_RATE
 from orchestrator.frontend.vtln import choose_warp, running_warps
-from orchestrator.jobs.fingerprint import fingerprint
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Language
-from orchestrator.lexicon.lexicon import Lexicon
 from orchestrator.records import Array, Segment
 from orchestrator.settings import build
 from orchestrator.systems.base import Hypothesis, Pass, Show
+from orchestrator.systems.decoder import Decoder, Place, SearchOptions
 from orchestrator.systems.supervision import supervision_of
 
 T = TypeVar("T")
 
 METHODS = ("vtln", "fmllr", "mllr")
 
-# Systems with one tree and one language share a graph, for as long as any of them lives.
-_graphs: WeakValueDictionary[str, Graph] = WeakValueDictionary()
-_spelled: WeakValueDictionary[str, Spellings] = WeakValueDictionary()
-_compiling = threading.Lock()
-
 
 @dataclass(frozen=True)
-class GmmOptions(Beams):
+class GmmOptions(SearchOptions):
     """A pass's `options`."""
 
     frame_shift: int = 10  # milliseconds; the models are trained at 10
@@ -71,33 +59,18 @@ class GmmOptions(Beams):
 class GmmSystem:
     def __init__(self, model: GmmHmm, language: Language) -> None:
         self.model, self.language, lexicon = model, language, language.lexicon_of(model.phones)
-        self.spellings = _spellings(lexicon, language.pruned.words)
-        # All that a search depends on beside the scores, which jobs are given apart.
-        self.fingerprint = fingerprint(model.tree, model.hmm_states, lexicon, language.pruned)
-        self._graph: Graph | None = None
-
-    @property
-    def graph(self) -> Graph:
-        """Compiled when a search first needs it, which a run that is all stored never does."""
-        with _compiling:
-            self._graph = _graphs.get(self.fingerprint)
-            if self._graph is None:
-                self._graph = _graphs[self.fingerprint] = expand_phones(
-                    self.spellings.language_graph(self.language.pruned),
-                    self.model.tree,
-                    Topology.left_to_right(self.model.hmm_states),
-                )
-            return self._graph
+        self.decoder = Decoder.shared(model.tree, Topology.of(model), lexicon, language.pruned)
 
     def check(self, spec: Pass) -> None:
         options, model = _options(spec), self.model
+        self.decoder.check(options, spec.name)
         on_adapted = "fmllr" in spec.adapt and options.sat and not spec.incremental
         if unknown := set(spec.adapt) - set(METHODS):
             problem = f"a GMM system cannot adapt by {min(unknown)}. Use {', '.join(METHODS)}"
         elif "vtln" in spec.adapt and not model.front_end.voice:
             problem = f"{spec.system} was trained without vtln. Train it with vtln: true"
-        elif spec.incremental and (model.discriminative or set(spec.adapt) - {"vtln"} != {"fmllr"}):
-            problem = "incremental is for fmllr, with or without vtln, of a gmm system. Remove it"
+        elif spec.incremental and (model.discriminative or len(set(spec.adapt) - {"vtln"}) != 1):
+            problem = "incremental is for either fmllr or mllr, of a gmm system. Remove it"
         elif model.discriminative and model.unadapted and not on_adapted:
             problem = f"{spec.system} was trained on adapted features. Add fmllr to adapt"
         else:
@@ -108,20 +81,21 @@ class GmmSystem:
         self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
     ) -> list[Lattice]:
         options, label = _options(spec), f"{show.name}: {spec.name}"
+        places = [Place(show.name, segment.start) for segment in show.segments]
         if spec.incremental:
+            model, mllr = self._model(spec), "mllr" in spec.adapt
+            classes = store.run(speech_classes, model, model.mixtures) if mllr else None
 
             def follow(members: list[int]) -> list[Lattice]:
-                segments = [show.segments[index] for index in members]
-                speech, model = self._speech(show, segments, spec, store), self._model(spec)
-                starts = [segment.start for segment in segments]
-                return store.run(_follow, self, model, speech, starts, options, _Place(show.name))
+                speech = self._speech(show, [show.segments[i] for i in members], spec, store)
+                own = [places[index] for index in members]
+                return store.run(_follow, self.decoder, model, classes, speech, own, options)
 
             return _by_speaker(show, follow, store, label)
         adapted = self.adapt(show, spec, supervision, store)
 
         def search(index: int) -> Lattice:
-            start = show.segments[index].start
-            return store.run(_search, self, *adapted[index], start, options, _Place(show.name))
+            return store.run(_search, self.decoder, *adapted[index], places[index], options)
 
         return store.workers.map(search, range(len(adapted)), label)
 
@@ -129,7 +103,7 @@ class GmmSystem:
         self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
     ) -> list[tuple[Mixtures, Array]]:
         """For each segment, its speaker's mixtures and its frames as they take them."""
-        model = self._model(spec)
+        model, spellings = self._model(spec), self.decoder.spellings
         mixtures = model.discriminative or model.mixtures
         classes = store.run(speech_classes, model, mixtures) if "mllr" in spec.adapt else None
 
@@ -141,14 +115,12 @@ class GmmSystem:
                 rate = _options(spec).frame_rate
                 targets = supervision_of(self.language, segments, heard, lengths, rate)
             if "fmllr" in spec.adapt:
-                matrix = store.run(
-                    estimate_speaker_transform, model, self.spellings, speech, targets
-                )
+                matrix = store.run(estimate_speaker_transform, model, spellings, speech, targets)
                 speech = replace(speech, features=apply_fmllr(matrix, speech.features))
             if model.fmpe:
                 speech = replace(speech, features=model.fmpe.apply(speech.features, speech.bounds))
             if classes is not None:
-                inputs = model, self.spellings, mixtures, classes, speech, targets
+                inputs = model, spellings, mixtures, classes, speech, targets
                 own = replace(mixtures, means=store.run(estimate_speaker_means, *inputs))
             return [(own, frames) for frames in speech.utterances()]
 
@@ -178,16 +150,6 @@ class GmmSystem:
         return replace(speech, features=front_end.project(speech))
 
 
-def _spellings(lexicon: Lexicon, words: tuple[str, ...]) -> Spellings:
-    key = fingerprint(lexicon, "\n".join(words))
-    if (spellings := _spelled.get(key)) is None:
-        pronunciations = lexicon.pronunciations
-        spellings = _spelled[key] = Spellings.of(
-            words, pronunciations, lexicon.phones, lexicon.priors
-        )
-    return spellings
-
-
 def _options(spec: Pass) -> GmmOptions:
     return build(GmmOptions, spec.options, f"pass {spec.name}")
 
@@ -207,51 +169,34 @@ def _by_speaker(
     return [found[index] for index in range(len(show.segments))]
 
 
-@dataclass(frozen=True)
-class _Place:
-    """Names a recording in messages, and is no part of a job's identity."""
-
-    name: str
-    fingerprint = "place"
-
-
 def _search(
-    system: GmmSystem,
-    mixtures: Mixtures,
-    features: Array,
-    start: float,
-    options: GmmOptions,
-    where: _Place,
+    decoder: Decoder, mixtures: Mixtures, features: Array, place: Place, options: GmmOptions
 ) -> Lattice:
-    return _decode(system, mixtures.score(features), start, options, where)[1]
+    return _decode(decoder, mixtures.score(features), place, options)[0]
 
 
 def _follow(
-    system: GmmSystem,
+    decoder: Decoder,
     model: GmmHmm,
+    classes: Array | None,
     speech: Speech,
-    starts: Sequence[float],
+    places: Sequence[Place],
     options: GmmOptions,
-    where: _Place,
 ) -> list[Lattice]:
-    """Decode a speaker's utterances in turn, each with the fMLLR transform of those before it."""
-    running, lattices = RunningTransform(model), []
-    for start, features in zip(starts, speech.utterances(), strict=True):
-        scores = model.mixtures.score(running.apply(features))
-        trellis, lattice = _decode(system, scores, start, options, where)
+    """Decode a speaker's utterances in turn, adapted on those before: by MLLR, given `classes`."""
+    running = RunningTransform(model) if classes is None else RunningMeans(model, classes)
+    lattices = []
+    for place, features in zip(places, speech.utterances(), strict=True):
+        lattice, best_states = _decode(decoder, running.score(features), place, options)
         lattices.append(lattice)
-        if trellis.complete:
-            running.learn(features, system.graph.labels[trellis.best_arcs()])
+        if (states := best_states()) is not None:
+            running.learn(features, states)
     return lattices
 
 
 def _decode(
-    system: GmmSystem, scores: Array, start: float, options: GmmOptions, where: _Place
-) -> tuple[Trellis, Lattice]:
+    decoder: Decoder, scores: Array, place: Place, options: GmmOptions
+) -> tuple[Lattice, Callable[[], Array | None]]:
     if options.frame_rate != FRAME_RATE:  # a second of speech weighs the same at any shift
         scores *= np.float32(FRAME_RATE / options.frame_rate)
-    trellis = search_widening(system.graph, scores, options, f"{where.name} at {start:.2f} s")
-    words, shift = system.language.pruned.words, 1 / options.frame_rate
-    return trellis, word_lattice(
-        trellis, system.graph, words, options, start, shift, system.spellings
-    )
+    return decoder.decode(scores, options, place, 1 / options.frame_rate)

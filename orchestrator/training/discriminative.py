@@ -76,8 +76,7 @@ class _Lattices:
         mixtures = self.trainer.mixtures
 
         def of_part(part: Part) -> DiscriminativeStats:
-            reference = np.zeros(len(part.features), np.int32)
-            reference[part.aligned] = part.states
+            reference = self.trainer.tree.classify(part.events.clip(0))
             value, occupancy = differentials.occupancies(
                 mixtures, part.features, reference, self.lattices[part], self.criterion
             )

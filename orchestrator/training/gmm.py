@@ -39,14 +39,16 @@ class Phonetics:
     spellings: Spellings
     phones: int
     classes: tuple[tuple[int, ...], ...]
+    topology: Topology
 
     @classmethod
     def of(cls, lexicon: Lexicon, words: Sequence[str]) -> Phonetics:
         number = {phone: index for index, phone in enumerate(lexicon.phones)}
         classes = tuple(tuple(number[phone] for phone in group) for group in lexicon.questions)
-        return cls(
-            Spellings.of(words, lexicon.pronunciations, lexicon.phones), len(number), classes
-        )
+        lengths = np.array([lexicon.states.get(phone, HMM_STATES) for phone in lexicon.phones])
+        topology = Topology.left_to_right(lengths if lexicon.states else HMM_STATES)
+        spellings = Spellings.of(words, lexicon.pronunciations, lexicon.phones)
+        return cls(spellings, len(number), classes, topology)
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,11 @@ class Alignments:
 def new_trainer(
     shards: Sequence[Shard], phonetics: Phonetics, workers: Workers, start: Alignments | None = None
 ) -> Trainer:
-    topology = Topology.left_to_right(HMM_STATES)
+    topology = phonetics.topology
     trainer = Trainer(
         shards, phonetics.spellings, topology, workers, start.events if start else None
     )
-    trainer.use_tree(start.tree if start else monophone_tree(phonetics.phones, HMM_STATES))
+    trainer.use_tree(start.tree if start else monophone_tree(phonetics.phones, topology.states))
     return trainer
 
 
@@ -158,12 +160,16 @@ def full_system(
     """Estimate LDA and MLLT, then a new tree and mixtures; with `sat`, on adapted frames."""
     trainer = new_trainer(shards, phonetics, workers, start)
     states, gaussians = settings.sizes(trainer.frames)
-    trainer.lda(front_end, settings.dim)
+    if settings.transform == "deltas":
+        deltas = delta_projection(front_end.settings.dim, front_end.context)
+        trainer.use_front_end(replace(front_end, projection=deltas))
+    else:
+        trainer.lda(front_end, settings.dim)
     trainer.start_mixtures()
     with progress(f"{front_end.settings.kind} system", 26) as advance:
         for step, size in enumerate(_growth(trainer, gaussians // 4, 8)):
             trainer.reestimate(size)
-            if step in (0, 1, 3, 5):
+            if step in (0, 1, 3, 5) and settings.transform == "mllt":
                 trainer.mllt()
             elif step >= 6 and settings.sat:
                 trainer.fmllr()
@@ -186,9 +192,8 @@ def full_system(
             trainer.reestimate()
             alignments = _alignments(trainer, "")
         trainer.reestimate()
-    model = GmmHmm(
-        trainer.front_end, HMM_STATES, trainer.tree, trainer.mixtures, phones=settings.phones
-    )
+    model = GmmHmm(trainer.front_end, phonetics.topology.states, trainer.tree, trainer.mixtures)
+    model = replace(model, phones=settings.phones, lengths=phonetics.topology.lengths)
     if settings.sat:
         trainer.unadapt()
         trainer.reestimate()

@@ -17,6 +17,7 @@ class GmmSettings:
     normalise: str = "speaker"  # whose mean is removed: or "utterance"
     variance: bool = False  # normalise the variance too
     context: int = 4  # frames spliced on each side
+    transform: str = "mllt"  # LDA and MLLT; or "lda" alone; or "deltas"
     dim: int = 40
     tandem: int = 0  # features of a network, appended after LDA
     phones: str = "default"  # or one of `lm.phone_sets`
@@ -39,6 +40,12 @@ class GmmSettings:
             problem = f"width={self.width} cannot be built. Use 1, 3 or, across words, 5"
         elif self.normalise not in ("speaker", "utterance"):
             problem = f"normalise={self.normalise} is unknown. Use speaker or utterance"
+        elif self.transform not in ("mllt", "lda", "deltas"):
+            problem = f"transform={self.transform} is unknown. Use mllt, lda or deltas"
+        elif self.transform == "deltas" and (self.tandem or self.context < 2):
+            problem = "deltas need a context of 2 or more, and no tandem. Use transform=mllt"
+        elif self.vtln and self.features == "fbank":
+            problem = "vtln chooses its warps on cepstra. Use other features than fbank"
         else:
             return
         raise CrosspassError(f"{problem}.")

@@ -20,7 +20,7 @@ from orchestrator.lexicon.language import Language, Sentences, fit_to_vocabulary
 from orchestrator.lexicon.letter_to_sound import train_letter_to_sound
 from orchestrator.lexicon.lexicon import UNKNOWN, Entries, make_lexicon
 from orchestrator.lexicon.noises import NOISE_CLASSES, noise_entries
-from orchestrator.lexicon.phone_sets import alternative_lexicon
+from orchestrator.lexicon.phone_sets import PHONE_SETS
 from orchestrator.lexicon.vocabulary import WordSource, choose_words, open_word_source
 from orchestrator.lm.ngram import SPECIAL_WORDS, NgramModel, encode
 from orchestrator.lm.pruning import prune
@@ -78,8 +78,10 @@ class LanguageSettings:
                 remedy = "give true or false"
             elif name == "selection" and not (type(value) in (int, float) and 0 < value <= 1):
                 remedy = "give a share above 0, up to 1"
-            elif name == "phone_sets" and value not in ([], (), ["alternative"], ("alternative",)):
-                remedy = "give [] or [alternative]"
+            elif name == "phone_sets" and not (
+                isinstance(value, list | tuple) and PHONE_SETS.keys() >= set(map(str, value))
+            ):
+                remedy = f"give a list of any of {', '.join(PHONE_SETS)}"
             else:
                 continue
             raise CrosspassError(f"lm.{name}={value}: {remedy}.")
@@ -172,7 +174,7 @@ def _build_language(
         pruned, full = _estimate(spoken, written, entries, source, settings)
     _warn_of_unknown_words(fit_to_vocabulary(spoken, entries), lang)
     lexicon = make_lexicon(entries, (*source.classes, *NOISE_CLASSES), source.weights)
-    phone_sets = {name: alternative_lexicon(lexicon, lang) for name in settings.phone_sets}
+    phone_sets = {name: PHONE_SETS[name](lexicon, lang) for name in settings.phone_sets}
     return Language(lang, lexicon, pruned, full, phone_sets, unigrams)
 
 

@@ -83,7 +83,7 @@ def with_priors(lexicon: Lexicon, uses: Uses) -> Lexicon:
 
 def _enumerate(lexicon: Lexicon, words: Iterable[str]) -> dict[str, tuple[Pronunciation, ...]]:
     """Each Chinese word's own pronunciations, and then all that its characters allow."""
-    from orchestrator.lexicon import mandarin, mandarin_vowels  # slow to import
+    from orchestrator.lexicon import mandarin, mandarin_syllabic, mandarin_vowels  # slow to import
 
     own, phones = lexicon.pronunciations, set(lexicon.phones)
     chinese = [w for w in words if has_han(w) and own[w][0][0] not in NOISE_CLASSES[0]]
@@ -92,6 +92,7 @@ def _enumerate(lexicon: Lexicon, words: Iterable[str]) -> dict[str, tuple[Pronun
     phone_sets: list[Callable[[str, Pronunciation], Pronunciation]] = [
         lambda _, variant: variant,
         mandarin_vowels.convert,
+        mandarin_syllabic.convert,
     ]
     matches = [
         sum(any(convert(word, v) in own[word] for v in possible[word]) for word in chinese)

@@ -32,6 +32,7 @@ class Transcribed:
     segments: tuple[Segment, ...]
     words: tuple[tuple[int, ...], ...]
     weight: float = 1.0  # of its corpus
+    ignored: tuple[Array, ...] = ()  # for each segment, a mask of the frames not to learn from
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Shard:
     words: tuple[tuple[int, ...], ...]  # of each utterance
     places: tuple[str, ...]  # of each utterance, for messages
     weights: tuple[float, ...] = ()  # of each utterance
+    ignored: Array | None = None  # a mask of the frames that are aligned, but not learnt from
 
     @cached_property
     def fingerprint(self) -> str:
@@ -139,10 +141,15 @@ def _shard(
 ) -> Shard:
     voices = [front_end.normalise([features[r][s] for r, s in group]) for group in groups]
     members = [member for group in groups for member in group]
+    ignored = [
+        corpus[r].ignored[s] if corpus[r].ignored else np.zeros(len(features[r][s]), bool)
+        for r, s in members
+    ]
     return Shard(
         Speech.of([utterance for voice in voices for utterance in voice.utterances()]),
         np.cumsum([0, *(len(voice.features) for voice in voices)]),
         tuple(corpus[r].words[s] for r, s in members),
         tuple(f"{corpus[r].name} at {corpus[r].segments[s].start:.2f} s" for r, s in members),
         tuple(corpus[r].weight for r, _ in members),
+        np.concatenate(ignored) if any(map(np.any, ignored)) else None,
     )

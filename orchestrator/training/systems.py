@@ -58,6 +58,9 @@ def system_settings(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Setti
         source = settings.get(values.get("alignments") or "")
         if isinstance(source, GmmSettings) and source.phones != values.get("phones", "default"):
             raise CrosspassError(f"system {name}: its alignments have other phones. Remove them.")
+        start = settings.get(own.start) if isinstance(own, DiscriminativeSettings) else None
+        if isinstance(start, GmmSettings) and start.phones == "syllabic":
+            raise CrosspassError(f"system {name}: it needs phones of equal length. Use others.")
         settings[name] = own
     if not settings:
         raise CrosspassError(

@@ -46,11 +46,12 @@ class Part:
     shard: Shard
     events: Array  # (frames, KEYS); -1 throughout an utterance that has no alignment
     features: Array = field(init=False)  # as the mixtures see them
-    aligned: Array = field(init=False)  # the frames that have an event
+    aligned: Array = field(init=False)  # the frames that have an event, and are not ignored
     states: Array = field(init=False)  # their tied states
 
     def tie(self, tree: Tree) -> None:
-        self.aligned = np.flatnonzero(self.events[:, STATE] >= 0)
+        heard, ignored = self.events[:, STATE] >= 0, self.shard.ignored
+        self.aligned = np.flatnonzero(heard if ignored is None else heard & ~ignored)
         self.states = tree.classify(self.events[self.aligned])
 
     def aligned_features(self) -> Array:
@@ -87,7 +88,8 @@ class Trainer:
 
     @property
     def frames(self) -> int:
-        return sum(len(part.events) for part in self.parts)
+        masks = [part.shard.ignored for part in self.parts if part.shard.ignored is not None]
+        return sum(len(part.events) for part in self.parts) - sum(map(np.count_nonzero, masks))
 
     def total(self, statistics: Callable[[Part], S]) -> S:
         return reduce(operator.add, self.workers.map(statistics, self.parts))
