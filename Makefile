@@ -17,7 +17,7 @@ unexport ARGS
 
 help:
 	@echo 'make transcribe AUDIO=talk.mp3 [OUT=folder] [LANGUAGE=zh] [RECIPE=fast] [ARGS="speakers=2"]'
-	@echo 'make demo             transcribe and score a short synthetic bulletin'
+	@echo 'make demo             transcribe, score and index a short synthetic bulletin'
 	@echo 'make eval DATA=folder [RECIPE=baseline] [LANGUAGE=zh] [OUT=folder] [ONLY=raw] [ARGS=...]'
 	@echo 'make eval-an4         the same on CMU AN4, in minutes [DATA=folder]'
 	@echo 'make test, make lint  the tests; ruff and mypy'
@@ -46,6 +46,10 @@ demo: $(READY)
 	    $${GIVEN_RECIPE:+"recipe=$$GIVEN_RECIPE"} $(ARGS)
 	@echo; cat out/demo/bulletin.txt; echo
 	@$(CROSSPASS) stage=score ref=egs/demo/reference.stm hyp=out/demo out=out/demo/score
+	@$(CROSSPASS) stage=index docs=out/demo out=out/demo/index
+	@echo; echo 'To search the transcript, here or in a browser:'
+	@echo "  $(BIN)/crosspass stage=search index=out/demo/index 'query=new bridge'"
+	@echo '  $(BIN)/crosspass stage=serve index=out/demo/index'
 
 EVAL = $(BIN)/python egs/run_eval.py "--data=$$GIVEN_DATA" "--recipe=$$GIVEN_RECIPE" "--out=$$GIVEN_OUT"
 

@@ -1,34 +1,25 @@
-"""A trained model's lattices, N-best lists and meshes, read back as an outside system."""
+"""A trained model's lattices, N-best lists and meshes, read back by stage=combine."""
 
 from pathlib import Path
 
 import pytest
 from toy_corpus import write_show
+from toy_runs import run
 
-from orchestrator.pipeline.export import PassExporter
-from orchestrator.pipeline.loading import Given, load_recogniser
-from orchestrator.pipeline.model import load_model
-from orchestrator.pipeline.transcribe import Source, Transcriber
-from orchestrator.systems.base import Pass
-from orchestrator.systems.outside import OutsideSystem
+from orchestrator.formats.ctm import read_ctm
+
+MODEL = Path(__file__).parent / "data/model_v1"
 
 
-def test_each_format_gives_back_each_passs_words_and_times(tmp_path, store):
+def test_each_format_gives_back_each_passs_words_and_times(tmp_path):
     write_show(tmp_path, "my show", [1.0], 3, seed=9)
-    model = load_model(Path(__file__).parent / "data/model_v1")
-    show = Transcriber(store, model=model).prepare(Source("my show", tmp_path / "my show.wav"))
-    show = show[0] if isinstance(show, list) else show
-    recogniser = load_recogniser(model, None, "en", Given(), store)
-    export, done = PassExporter(tmp_path, ("htk", "nbest", "mesh"), store), {}
-    for spec in recogniser.recipe.passes:
-        done[spec.name] = recogniser.run_pass(spec, show, done, store)
-        export(recogniser, spec, show, done[spec.name])
-        ours = [token for h in done[spec.name] for token in h.network.best()]
+    given = {"audio": tmp_path / "my show.wav", "model": MODEL, "out": tmp_path}
+    assert run(tmp_path, "transcribe", **given, export="[htk,nbest,mesh]") == 0
+    for name, ctm in (("si", "passes/si.ctm"), ("final", "final.ctm")):
+        (ours,) = read_ctm(tmp_path / ctm).values()
         assert len(ours) > 10
         for kind in ("htk", "nbest", "mesh"):
-            outside = OutsideSystem([tmp_path / kind / spec.name], "en")
-            read = [
-                t for h in outside.decode(show, Pass("x"), None, store) for t in h.network.best()
-            ]
+            assert run(tmp_path, "combine", hyps=tmp_path / kind / name, out=tmp_path / "back") == 0
+            (read,) = read_ctm(tmp_path / "back/final.ctm").values()
             assert [token.text for token in read] == [token.text for token in ours]
             assert [t.start for t in read] == pytest.approx([t.start for t in ours], abs=0.05)

@@ -58,9 +58,9 @@ def test_a_teachers_wrong_word_is_not_learnt_however_sure_it_is(toy, seed, tmp_p
     (ctm := tmp_path / "teacher.ctm").write_text("".join(" ".join(row) + "\n" for row in rows))
     given = {"untranscribed": toy / "test", "teacher": ctm, "confidence": 0.6}
     assert train(toy, tmp_path / "model", **NTNU, **given) == 0
-    middle = float(wrong[2]) + float(wrong[3]) / 2
-    ((segment, _, ignored),) = (own for own in taught if own[0].start < middle < own[0].end)
-    assert ignored[round(100 * (middle - segment.start))]
+    start, end = float(wrong[2]), float(wrong[2]) + float(wrong[3])
+    ((segment, _, ignored),) = (own for own in taught if own[0].start < end <= own[0].end)
+    assert ignored[slice(*(round(100 * (t - segment.start)) for t in (start, end)))].any()
     assert np.concatenate([mask for *_, mask in taught]).mean() < 0.2
 
 

@@ -9,6 +9,7 @@ script: simplified # or traditional
 text: null # on-topic text: a file, a folder or a list
 hotwords: null # names and terms: a list, or a file with one a line
 outside: null # other recognisers' output for the same audio: a CTM, N-best or lattice file, or a list
+export: null # any of [htk,nbest,mesh], to write each pass's hypotheses in those formats too
 encoding: null # of the segments, text, hotwords and outside files; null finds it
 device: auto # of the pretrained systems: auto, cpu or cuda
 beam: null # of a trained model's search; null leaves each pass its own

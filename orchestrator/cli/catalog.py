@@ -60,9 +60,11 @@ STAGES = {
     "search": Stage(
         "Search an index by a typed or a spoken query, or measure it on many.",
         "index=index 'query=flood warning'",
-        {},
+        {"recipe": "pretrained"},
     ),
-    "serve": Stage("Serve an index's search page on this machine.", "index=index", {}),
+    "serve": Stage(
+        "Serve an index's search page on this machine.", "index=index", {"recipe": "pretrained"}
+    ),
 }
 
 

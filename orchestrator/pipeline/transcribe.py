@@ -14,7 +14,7 @@ from orchestrator.jobs.store import Store
 from orchestrator.pipeline.loading import TRAINED_KINDS, Given, load_recogniser
 from orchestrator.pipeline.meetings import open_microphones
 from orchestrator.pipeline.model import Model
-from orchestrator.pipeline.passes import Recogniser
+from orchestrator.pipeline.passes import OnPass, Recogniser
 from orchestrator.pipeline.recipe import FINAL, Recipe
 from orchestrator.records import Segment, Utterance
 from orchestrator.segmentation.channels import best_channel, combine_channels
@@ -69,6 +69,7 @@ class Transcriber:
     search: Mapping[str, Any] = field(default_factory=dict)  # of a trained model's passes
     outside: Sequence[Path] = ()  # other recognisers' output
     condition: str | None = None  # one of CONDITIONS
+    on_pass: OnPass | None = None
     _loaded: dict[str, Recogniser] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -114,7 +115,10 @@ class Transcriber:
         fullest = max(shows, key=lambda show: sum(segment.duration for segment in show.segments))
         lang = fullest.lang or self._detect_language(fullest)
         recogniser = self._recogniser(lang)
-        parts = [recogniser.transcribe(replace(show, lang=lang), self.store) for show in shows]
+        parts = [
+            recogniser.transcribe(replace(show, lang=lang), self.store, self.on_pass)
+            for show in shows
+        ]
         passes = {
             name: sorted((u for part in parts for u in part[name]), key=lambda u: u.segment.start)
             for name in parts[0]

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
+from orchestrator.exchange.writing import export_kinds
 from orchestrator.pipeline.batch import find_sources, transcribe_all
+from orchestrator.pipeline.export import PassExporter
 from orchestrator.pipeline.hotwords import read_hotwords
 from orchestrator.pipeline.model import load_model
 from orchestrator.pipeline.transcribe import Transcriber
@@ -20,8 +22,9 @@ log = logging.getLogger(__name__)
 def run(config: DictConfig) -> None:
     check_script(config.script)
     search = {key: config[key] for key in ("beam", "max_active") if config[key] is not None}
+    out, store, kinds = Path(config.out), open_store(config), export_kinds(plain(config.export))
     transcriber = Transcriber(
-        open_store(config),
+        store,
         recipe=plain(config.get("recipe")),
         model=load_model(Path(config.model)) if config.model else None,
         lang=config.lang,
@@ -33,8 +36,9 @@ def run(config: DictConfig) -> None:
         search=search,
         outside=as_paths(config.outside),
         condition=config.condition,
+        on_pass=PassExporter(out, kinds, store) if kinds else None,
     )
     segments = Path(config.segments) if config.segments else None
     sources = find_sources(Path(config.audio), segments, transcriber)
-    transcribe_all(transcriber, sources, Path(config.out), config.script)
+    transcribe_all(transcriber, sources, out, config.script)
     log.info("The transcripts are in %s", config.out)
