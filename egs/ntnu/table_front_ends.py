@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from evaluation import Evaluation, markdown, rate
 from first_hour import first_hour
 
@@ -14,9 +16,9 @@ FRONT_ENDS = {
 
 def table(run: Evaluation) -> str:
     hour, rows = first_hour(run)[0], []
-    passes = "recipe.passes.graph=null", "+recipe.passes.final.rescore=tree"
-    passes += tuple(f"~recipe.passes.final.{key}" for key in ("system", "adapt", "incremental"))
+    recipe = {"recipe": "front_ends", "train": hour}
     for label, settings in FRONT_ENDS.items():
-        score = run.test(label, model=run.train(label, *settings, *passes, train=hour))
+        model = run.train(label, f"--config-dir={Path(__file__).parent}", *settings, **recipe)
+        score = run.test(label, model=model)
         rows.append([label, rate(score["passes"]["tree"]), rate(score)])
     return f"### Front ends\n\n{markdown(['front end', 'tree search', 'word graph'], rows)}"

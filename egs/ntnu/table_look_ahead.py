@@ -2,7 +2,7 @@
 
 As a program it takes any model of the recipe, and any prepared corpus, to choose the weight on dev:
 
-    PYTHONPATH=egs python -m ntnu.table_look_ahead MODEL CORPUS 10:0 10:0.3 10:0.6
+    PYTHONPATH=egs python -m ntnu.table_look_ahead MODEL CORPUS 10:0 10:0.6 9:1
 """
 
 from __future__ import annotations
@@ -39,7 +39,11 @@ HEADER = ["search", "errors", "mixtures", "look-ahead", "tree search", "word gra
 
 def table(run: Evaluation) -> str:
     model = run.train("one hour", train=first_hour(run)[0])
-    variants = {"without look-ahead": {"look_ahead": 0.0}, "with it": {}}
+    variants = {
+        f"beam {beam}, {label}": {"beam": float(beam), "look_ahead": weight}
+        for beam in (10, 9)
+        for label, weight in (("plain", 0.0), ("look-ahead", 1.0))
+    }
     return f"### Acoustic look-ahead\n\n{measure(model, run.split('test'), variants, run.store)}"
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from evaluation import Evaluation, link_audio, markdown, rate
 from first_hour import first_hour
 
-THRESHOLDS = (0.8, 0.6)
+THRESHOLDS = (0.7, 0.5)
 
 
 def table(run: Evaluation) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from orchestrator.errors import CrosspassError
@@ -58,6 +58,13 @@ class Recipe:
             place(name, ())
         slope, offset = config.get("calibration") or (1.0, 0.0)
         return cls(systems, tuple(ordered.values()), (slope, offset))
+
+    def essential(self) -> Recipe:
+        """Without the passes that the last one does not depend on."""
+        needed = {FINAL}
+        for spec in reversed(self.passes):
+            needed.update(inputs_of(spec) if spec.name in needed else ())
+        return replace(self, passes=tuple(spec for spec in self.passes if spec.name in needed))
 
 
 def for_language(config: Mapping[str, Any], lang: str) -> dict[str, Any]:

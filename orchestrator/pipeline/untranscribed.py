@@ -36,7 +36,7 @@ def transcribe_untranscribed(
     shows: Sequence[Show], teacher: Recogniser, seed: GmmSystem, threshold: float, store: Store
 ) -> list[Transcribed]:
     """The segments in which a word reaches the threshold."""
-    found = []
+    found, teacher = [], replace(teacher, recipe=teacher.recipe.essential())
     for block in (block for show in shows for block in blocks(show)):
         speech = seed.adapt(block, Pass("verification"), None, store)
         heard = teacher.hypotheses(block, store)[FINAL]
