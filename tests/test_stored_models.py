@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from toy_corpus import write_show
+from toy_runs import pass_errors, transcribe
 
 from orchestrator import api
 from orchestrator.scoring.align import count_errors
@@ -18,3 +19,11 @@ def test_a_model_of_format_1_still_recognises(tmp_path):
     heard = [token.text for segment in result.segments for token in segment.tokens]
     assert len(said) == 30
     assert count_errors(said, heard).errors <= 1
+
+
+def test_each_later_part_of_format_1_still_recognises(toy, tmp_path):
+    """Tandem, semi-continuous, VTLN, quinphones, fMPE, a hybrid and topics, on the toy corpus."""
+    assert transcribe(toy, tmp_path, model=Path(__file__).parent / "data/model_v1_parts") == 0
+    found = pass_errors(toy, tmp_path)
+    assert list(found) == ["tandem", "mpe", "lin", "final"]
+    assert max(found.values()) < 15
