@@ -95,7 +95,7 @@ TOY = ["--config-dir", "mine", "stage=train", "recipe=toy"]
         ([*SCORE, "hyp=hyp.cmt"], "no such file or folder. Did you mean hyp.ctm?"),
         ([*SCORE, "units=char"], "no such setting. Did you mean unit?"),
         ([*SCORE, "recipe=fast"], "stage=score has no such setting"),
-        ([*SCORE, "unit=phone"], "Choose word or char"),
+        ([*SCORE, "unit=phone"], "Choose word, char or mixed"),
         ([*SCORE, "unit=word,char"], "Add --multirun"),
         ([*SCORE, "unit=${nothing}"], "'nothing' not found"),
         ([*SCORE, "workers=two"], "Give a whole number from 0 up"),

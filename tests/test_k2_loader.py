@@ -82,6 +82,6 @@ def test_a_wheel_with_another_hash_is_not_installed(tmp_path, monkeypatch):
 )
 def test_mkl_is_redirected_only_on_amd_with_avx2(monkeypatch, cpu, expected):
     monkeypatch.setattr(runtime.os, "environ", {})
-    monkeypatch.setattr(runtime.Path, "read_text", lambda *arguments: cpu)
+    monkeypatch.setattr(runtime, "_processor", lambda: set(cpu.split()))
     runtime.prepare_torch()
     assert runtime.os.environ.get("MKL_DEBUG_CPU_TYPE") == expected

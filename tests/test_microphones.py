@@ -180,7 +180,7 @@ def test_wearers_who_speak_at_once_are_both_kept_and_merged(speech, store, tmp_p
     assert covered(ann.segments, 1.5, 4.5) == covered(bob.segments, 8, 11) == 0
 
     class Echo:
-        def transcribe(self, show, store):
+        def transcribe(self, show, store, on_pass):
             words = [Utterance(s, (Token(s.speaker, s.start, s.end),)) for s in show.segments]
             return {"final": words}
 

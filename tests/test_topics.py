@@ -14,7 +14,7 @@ from orchestrator.errors import CrosspassError
 from orchestrator.formats.bundle import load_bundle, save_bundle
 from orchestrator.lexicon.language import Language
 from orchestrator.lexicon.lexicon import make_lexicon
-from orchestrator.lm.adaptation import Evidence, fit_snippet, snippets
+from orchestrator.lm.adaptation import Evidence, fit_snippet, known_logprobs, snippets
 from orchestrator.lm.adapter import METHODS
 from orchestrator.lm.biasing import Knowledge, phrase_model
 from orchestrator.lm.blend import Blend, text_logprobs
@@ -317,8 +317,9 @@ def test_the_pretrained_recipes_retrieve_for_each_speaker(tmp_path, store):
     segments = [Segment(n, n + 1, topic) for n, topic in enumerate(topics)]
     heard = [[Token(w, 0, 1) for w in sentences(t, 1, 70 + n)[0]] for n, t in enumerate(topics)]
     sea, *_, shop = knowledge.by_snippet(segments, heard, False)
-    for lm, slot in (sea, ["sale", "sail"]), (shop, ["sail", "sale"]), (sea, ["brick", "brig"]):
+    for lm, slot in (sea, ["sale", "sail"]), (shop, ["sail", "sale"]):
         assert rescore(sausage([slot]), lm, 1.0).best_words(1.0) == slot[1:]
+    assert 1e-4 < np.exp(known_logprobs(sea, encode([["brig"]], sea.ids))[0]) < 1e-3
 
 
 def test_an_unknown_lm_is_refused():

@@ -56,7 +56,7 @@ def test_a_teachers_wrong_word_is_not_learnt_however_sure_it_is(toy, seed, tmp_p
     wrong = next(row for row in rows[3:] if row[4] == "seem")
     wrong[4] = "mud"
     (ctm := tmp_path / "teacher.ctm").write_text("".join(" ".join(row) + "\n" for row in rows))
-    given = {"untranscribed": toy / "test", "teacher": ctm, "confidence": 0.6}
+    given = {"untranscribed": toy / "test", "teacher": ctm, "confidence": 0.75}
     assert train(toy, tmp_path / "model", **NTNU, **given) == 0
     start, end = float(wrong[2]), float(wrong[2]) + float(wrong[3])
     ((segment, _, ignored),) = (own for own in taught if own[0].start < end <= own[0].end)
