@@ -17,6 +17,8 @@ def table(run: Evaluation) -> str:
     for least in THRESHOLDS:
         label = f"and the words from {least}"
         models[label] = run.train(label, train=hour, untranscribed=audio, confidence=least)
+    taught = {"untranscribed": audio, "teacher": models[f"and the words from {THRESHOLDS[0]}"]}
+    models["a second round"] = run.train("a second round", train=hour, **taught)
     scores = {label: run.test(label, model=model) for label, model in models.items()}
     rows = [[label, rate(s["passes"]["graph"]), rate(s)] for label, s in scores.items()]
     header = ["trained on", "word graph", "with MLLR"]
