@@ -62,11 +62,18 @@ def search_tree(
     times, node = np.unique(frames[arcs[kept, :_WORD]], return_inverse=True)
     merged = np.column_stack([node.reshape(-1, 2), arcs[kept, _WORD]])
     acoustic = heard[kept] / _F(beams.acoustic_scale)
+    lattice = heard_lattice(lm.words, start + shift * times, merged, acoustic)
+    return lattice, _first_path(arcs[best])
+
+
+def _first_path(arcs: Array) -> list[int]:
+    """The words of one of the paths that tie."""
     words, reached = [], 0
-    for source, target, word in arcs[best, :_HEARD].tolist():
-        if source == reached:  # of paths that tie, the first
-            words, reached = [*words, word] if word else words, target
-    return heard_lattice(lm.words, start + shift * times, merged, acoustic), words
+    for source, target, word in arcs[:, :_HEARD].tolist():
+        if source == reached:
+            words.append(word)
+            reached = target
+    return [word for word in words if word]
 
 
 def relative(scores: Array, scale: float) -> Array:

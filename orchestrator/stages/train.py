@@ -21,11 +21,11 @@ def run(config: DictConfig) -> None:
     out.mkdir(parents=True, exist_ok=True)  # fails now, not after the training
     keys = "captioned", "domain", "distant", "untranscribed", "teacher"
     further = {key: Path(config[key]) for key in keys if config[key]}
-    corpora = as_paths(config.train), Path(config.dev), plain(config.weights)
+    train_sets, dev, weights = as_paths(config.train), Path(config.dev), plain(config.weights)
     model, doubts = train(
         plain(config.recipe),
         config.lang,
-        Corpora(*corpora, **further, confidence=config.confidence),
+        Corpora(train_sets, dev, weights, **further, confidence=config.confidence),
         as_paths(config.text),
         LanguageSettings(**plain(config.lm)),
         config.device,
