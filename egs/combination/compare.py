@@ -1,10 +1,9 @@
 """`stage=combine` beside NIST's ROVER: errors, CPU time and memory. It needs Debian's sctk.
 
-    python egs/combination/compare.py FOLDER OUT [--chosen-on NAME ...] [--repeat N]
+    python egs/combination/compare.py FOLDER OUT [--repeat N]
 
-FOLDER has reference.stm and a CTM file for each system. The recordings on which settings were
-chosen are reported apart from the others. With --repeat, all recordings are also joined N times
-over into one, to show how the cost grows.
+FOLDER has reference.stm and a CTM file for each system. With --repeat, all recordings are also
+joined N times over into one, to show how the cost grows.
 """
 
 from __future__ import annotations
@@ -13,7 +12,6 @@ import argparse
 import os
 import subprocess
 import sys
-from collections.abc import Collection
 from pathlib import Path
 
 from orchestrator.formats.ctm import read_ctm, write_ctm
@@ -47,12 +45,11 @@ def rover(systems: list[Path], out: Path) -> str:
     return measure(["sctk", "rover", *inputs, "-o", out, "-m", "meth1", "-a", "1.0", "-c", "0.0"])
 
 
-def by_sclite(reference: Path, hypothesis: Path) -> dict[str, tuple[int, int]]:
-    """Errors and words of each speaker, which this reference names as its recording."""
-    command = ["sctk", "sclite", "-r", reference, "stm", "-h", hypothesis, "ctm", "-o", "rsum"]
+def by_sclite(reference: Path, hypothesis: Path) -> float:
+    command = ["sctk", "sclite", "-r", reference, "stm", "-h", hypothesis, "ctm", "-o", "sum"]
     report = subprocess.check_output([*command, "stdout"], text=True)
-    rows = [line.replace("|", " ").split() for line in report.splitlines()]
-    return {row[0]: (int(row[7]), int(row[2])) for row in rows if len(row) > 8 and row[7].isdigit()}
+    (total,) = (line for line in report.splitlines() if "Sum/Avg" in line)
+    return float(total.split("|")[3].split()[4])
 
 
 def as_spoken(reference: Path, hypothesis: Path) -> ErrorCounts:
@@ -63,11 +60,6 @@ def as_spoken(reference: Path, hypothesis: Path) -> ErrorCounts:
     heard = {name: " ".join(t.text for t in own) for name, own in read_ctm(hypothesis).items()}
     counts = (count_errors(words, normalize(heard[name], "en")) for name, words in said.items())
     return sum(counts, ErrorCounts())
-
-
-def rate(counts: dict[str, tuple[int, int]], names: Collection[str]) -> str:
-    errors, words = (sum(counts[name][column] for name in names) for column in (0, 1))
-    return f"{100 * errors / words:.1f}" if words else ""
 
 
 def join(systems: list[Path], repeat: int, out: Path) -> tuple[list[Path], float]:
@@ -87,7 +79,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--chosen-on", nargs="*", default=[])
     parser.add_argument("--repeat", type=int, default=0)
     args = parser.parse_args()
     out, reference = args.out, args.folder / "reference.stm"
@@ -102,19 +93,13 @@ def main() -> None:
         cost = combine(systems, out / str(index), *settings)
         name = " ".join(["stage=combine", *settings])
         rows.append((f"`{name}`", out / str(index) / "final.ctm", cost))
-    names = {line.recording for line in read_stm(reference)}
-    groups = names, names & set(args.chosen_on), names - set(args.chosen_on)
-    print("| | all | chosen on | others | all, spelled out | CPU s | MB |\n" + "|---" * 7 + "|")
+    print("| | by sclite | spelled out | CPU s | MB |\n" + "|---" * 5 + "|")
     for name, path, cost in rows:
-        counts = by_sclite(reference, path)
-        rates = " | ".join(rate(counts, group) for group in groups)
-        print(
-            f"| {name} | {rates} | {as_spoken(reference, path).error_rate:.1f} | {cost} |",
-            flush=True,
-        )
+        rates = by_sclite(reference, path), as_spoken(reference, path).error_rate
+        print(f"| {name} | {rates[0]:.1f} | {rates[1]:.1f} | {cost} |", flush=True)
     if args.repeat:
         joined, hours = join(systems, args.repeat, out / "joined")
-        print(f"| one recording of {hours:.1f} h | | | | | {combine(joined, out / 'long')} |")
+        print(f"| one recording of {hours:.1f} h | | | {combine(joined, out / 'long')} |")
 
 
 if __name__ == "__main__":
