@@ -14,9 +14,9 @@ from orchestrator.errors import CrosspassError
 from orchestrator.formats.bundle import load_bundle, save_bundle
 from orchestrator.lexicon.language import Language
 from orchestrator.lexicon.lexicon import make_lexicon
-from orchestrator.lm.adaptation import Evidence, fit_snippet, known_logprobs, snippets
+from orchestrator.lm.adaptation import Evidence, fit_snippet, snippets
 from orchestrator.lm.adapter import METHODS
-from orchestrator.lm.biasing import Knowledge, phrase_model
+from orchestrator.lm.biasing import phrase_model
 from orchestrator.lm.blend import Blend, text_logprobs
 from orchestrator.lm.classifier import train_classifier
 from orchestrator.lm.clustering import bisect
@@ -27,7 +27,7 @@ from orchestrator.lm.ngram import END, UNK, advance, encode
 from orchestrator.lm.scaling import Scalable
 from orchestrator.lm.topics import Topics
 from orchestrator.lm.vectors import PassageIndex
-from orchestrator.records import Segment, Token
+from orchestrator.records import Segment
 from orchestrator.systems.base import Pass
 from orchestrator.systems.language_models import LanguageModels
 from orchestrator.training.topics import build_topics
@@ -307,19 +307,6 @@ def test_hotwords_win_close_calls_and_cost_other_words_little(store, caplog):
     phrases = phrase_model([("kraken", "wakes"), ("ship",)], GENERAL)
     assert [total_after(phrases, [w]) for w in ("kraken", "of")] == pytest.approx([1, 1], abs=1e-5)
     assert phrases.logprob[UNK] < -99
-
-
-def test_the_pretrained_recipes_retrieve_for_each_speaker(tmp_path, store):
-    knowledge = Knowledge.load(
-        "fr", write_documents(tmp_path / "a.jsonl", DOCUMENTS), ["brig"], store
-    )
-    topics = ["trade/sea"] * 12 + ["trade/shop"] * 12
-    segments = [Segment(n, n + 1, topic) for n, topic in enumerate(topics)]
-    heard = [[Token(w, 0, 1) for w in sentences(t, 1, 70 + n)[0]] for n, t in enumerate(topics)]
-    sea, *_, shop = knowledge.by_snippet(segments, heard, False)
-    for lm, slot in (sea, ["sale", "sail"]), (shop, ["sail", "sale"]):
-        assert rescore(sausage([slot]), lm, 1.0).best_words(1.0) == slot[1:]
-    assert 1e-4 < np.exp(known_logprobs(sea, encode([["brig"]], sea.ids))[0]) < 1e-3
 
 
 def test_an_unknown_lm_is_refused():

@@ -26,14 +26,14 @@ def rescore(
     A segment may hold several sentences, so a pause may also end one and begin the next.
     Nodes are never merged again: rescore the search's own lattice, not a rescored one.
     """
-    known = lm.ids
-    ids = np.array([0, *(known.get(word, UNK) for word in lattice.words[1:])])
+    blend = Blend.of(lm)
+    ids = np.array([0, *(blend.models[0].ids.get(word, UNK) for word in lattice.words[1:])])
     fixed = replace(lattice, language=np.zeros_like(lattice.language)).scores(
         lm_weight, word_penalty
     )
     offsets = np.searchsorted(lattice.source, np.arange(len(lattice.times) + 1))
     arcs = offsets, lattice.target, ids[lattice.word], fixed
-    origins, rows = _expand(*arcs, Blend.of(lm).tables, beam)
+    origins, rows = _expand(*arcs, blend.tables, beam)
     source, target, arc, language = rows.T.copy()
     expanded = Lattice(
         lattice.words,

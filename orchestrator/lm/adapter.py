@@ -86,7 +86,7 @@ class Adapter:
             sources.append(self._pool.dynamic)
             if self._own:
                 sources.append(self._own_pool.frequencies)
-                fixed += Evidence(models=(self.own_model,))
+                fixed += Evidence(models=(self._own_model,))
         return lambda heard: sum((source(heard) for source in sources), fixed)
 
     def _follow_topics(
@@ -110,7 +110,7 @@ class Adapter:
         return self._collection.model(passages, self._general)
 
     def _contemporary(self, method: str, heard: Array) -> Lm:
-        models = self._general, self.own_model
+        models = self._general, self._own_model
         if method == "merged" and self._histories:
             return merge_counts(models, self._histories, heard)
         return interpolated(models, heard)
@@ -128,7 +128,7 @@ class Adapter:
         return Pool(self._own, self._scalable) if self._topics else self._pool
 
     @cached_property
-    def own_model(self) -> NgramModel:
+    def _own_model(self) -> NgramModel:
         return self._own.model(range(len(self._own)), self._general)
 
     @cached_property
@@ -137,7 +137,7 @@ class Adapter:
             log.warning("The model has not kept its text's counts, so lm: merged interpolates")
             return None
         background = self._store.run(count_histories, self._general, self._topics.collection.text)
-        return background, count_histories(self.own_model, self._own.text)
+        return background, count_histories(self._own_model, self._own.text)
 
     @cached_property
     def _classifier(self) -> TopicClassifier | None:

@@ -6,16 +6,13 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.frequencies import mandarin_frequencies, package_file
-from orchestrator.lm.adapter import Adapter
-from orchestrator.lm.blend import Blend, Lm
-from orchestrator.lm.collection import Collection
 from orchestrator.lm.kneser_ney import estimate_encoded
 from orchestrator.lm.mixing import fit_weights, interpolate
 from orchestrator.lm.ngram import (
@@ -28,8 +25,8 @@ from orchestrator.lm.ngram import (
     from_tree,
 )
 from orchestrator.lm.sphinx import read_sphinx_trigram
-from orchestrator.records import Array, Segment, Token
-from orchestrator.text.documents import Document, find_text_files, read_documents
+from orchestrator.records import Token
+from orchestrator.text.documents import find_text_files, read_documents
 from orchestrator.text.normalize import normalize
 from orchestrator.text.sentences import spoken_sentences
 from orchestrator.text.tokens import has_han, join_tokens
@@ -53,9 +50,8 @@ class Knowledge:
     """What is known of the language before the show is heard."""
 
     general: NgramModel
-    text: NgramModel | None  # of the user's text, whose words the general model then has too
+    text: NgramModel | None  # of the user's text, over the general vocabulary and its own
     hotwords: tuple[str, ...]  # a phrase is one word
-    adapter: Adapter | None = None  # with that text
 
     @classmethod
     def load(
@@ -67,21 +63,12 @@ class Knowledge:
         encoding: str | None = None,
     ) -> Knowledge:
         general = store.run(general_model, lang)
-        own = adapter = None
-        if text:
-            general, passages = store.run(
-                _read_text, general, find_text_files(text), lang, encoding
-            )
-            if passages:
-                adapter = Adapter(general, None, passages, store)
-                own = adapter.own_model
-            else:
-                log.warning("text= has no words, and is not used")
+        own = (
+            store.run(_text_model, general, find_text_files(text), lang, encoding) if text else None
+        )
         phrases = [tokens for hotword in hotwords if (tokens := normalize(hotword, lang))]
         words = [word for tokens in phrases for word in tokens if not has_han(word)]
-        return cls(
-            general, own, tuple(dict.fromkeys([*map(join_tokens, phrases), *words])), adapter
-        )
+        return cls(general, own, tuple(dict.fromkeys([*map(join_tokens, phrases), *words])))
 
     def biased(
         self, heard: Sequence[Sequence[Token]], adapt: bool, guesses: Iterable[str] = ()
@@ -98,35 +85,6 @@ class Knowledge:
             known = encode(sentences, self.general.ids) > UNK
             logprobs = [model.logprobs(sentences)[known] for model in (self.general, self.text)]
             models, weights = [self.general, self.text], fit_weights(np.stack(logprobs)).tolist()
-        more, shares = self._additions(heard, adapt, guesses)
-        models, weights = models + more, weights + shares
-        return interpolate(models, weights) if len(models) > 1 else self.general
-
-    def by_snippet(
-        self,
-        segments: Sequence[Segment],
-        heard: Sequence[Sequence[Token]],
-        adapt: bool,
-        guesses: Iterable[str] = (),
-    ) -> list[Lm] | None:
-        """As `biased`, with the passages of the text that each segment's snippet retrieves."""
-        if self.adapter is None or not heard:
-            return None
-        ids = self.general.ids
-        said = [encode([segment([token.text for token in tokens])], ids) for tokens in heard]
-        lms = self.adapter.adapt("dynamic", segments, said)
-        models, weights = self._additions(heard, adapt, guesses)
-        if not models:
-            return lms
-        # The general words come first, with no weight, so that all the models share their ids.
-        numbering = unigram_model(dict.fromkeys(self.general.words[len(SPECIAL_WORDS) :], 1.0))
-        added = interpolate([numbering, *models], [0.0, *weights])
-        return [Blend.of(lm).including(added, sum(weights) / (1 + sum(weights))) for lm in lms]
-
-    def _additions(
-        self, heard: Sequence[Sequence[Token]], adapt: bool, guesses: Iterable[str]
-    ) -> tuple[list[NgramModel], list[float]]:
-        models, weights = [], []
         if adapt and (show := show_model(heard, _SURE, _ORDER)):
             models.append(show)
             weights.append(_SHOW)
@@ -136,7 +94,7 @@ class Knowledge:
         if self.hotwords:
             models.append(unigram_model(dict.fromkeys(self.hotwords, 1.0)))
             weights.append(hotword_weight(len(self.hotwords)))
-        return models, weights
+        return interpolate(models, weights) if len(models) > 1 else self.general
 
 
 def general_model(lang: str) -> NgramModel:
@@ -200,20 +158,21 @@ def _vocabulary(first: Sequence[str], sentences: Iterable[Sequence[str]]) -> tup
     return tuple(dict.fromkeys([*first, *(word for words in sentences for word in words)]))
 
 
-def _read_text(
+def _text_model(
     general: NgramModel, files: Sequence[Path], lang: str, encoding: str | None
-) -> tuple[NgramModel, Collection]:
-    """The general model with the text's other words as rare ones, and the text in its ids."""
-    ids = dict(general.ids)
-
-    def encoded(document: Document) -> Array:
-        sentences = [segment(tokens) for tokens in spoken_sentences(document.text, lang)]
-        for word in chain.from_iterable(sentences):
-            ids.setdefault(word, len(ids))
-        return encode(sentences, ids)
-
-    passages = Collection.of((encoded(d), "", "") for d in read_documents(files, encoding))
-    if new := dict.fromkeys(list(ids)[len(general.words) :], 1.0):
-        rarest = float(np.exp(general.logprob[UNK]))
-        general = interpolate([general, unigram_model(new)], [1.0, rarest * len(new)])
-    return general, passages
+) -> NgramModel | None:
+    """Words that the text lacks keep their general proportions."""
+    shared: dict[str, str] = {}  # one string in memory for all uses of a word
+    sentences = [
+        [shared.setdefault(word, word) for word in segment(tokens)]
+        for document in read_documents(files, encoding)
+        for tokens in spoken_sentences(document.text, lang)
+    ]
+    if not sentences:
+        log.warning("text= has no words, and is not used")
+        return None
+    words = _vocabulary(general.words, sentences)
+    prior = np.exp(general.logprob[: len(general.words)].astype(np.float64))
+    prior = np.append(prior, np.full(len(words) - len(prior), prior[UNK]))
+    text = encode(sentences, {word: index for index, word in enumerate(words)})
+    return estimate_encoded(text, words, _ORDER, prior=prior)

@@ -36,8 +36,8 @@ class BlendTables(NamedTuple):
 class Blend:
     """The exact linear interpolation of up to `MOST_MODELS` models.
 
-    A model may lack the last of another's words, but numbers the rest alike. Where the first two
-    have `histories`, their counts are merged instead, each multiplied by its model's weight.
+    Each model's words are the first model's, or the beginning of them. Where the first two have
+    `histories`, their counts are merged instead, each count multiplied by its model's weight.
     Otherwise the first may have a `scaling`.
     """
 
@@ -53,10 +53,6 @@ class Blend:
     def including(self, model: NgramModel, weight: float) -> Blend:
         weights = (*(own * (1 - weight) for own in self.weights), weight)
         return replace(self, models=(*self.models, model), weights=weights)
-
-    @property
-    def ids(self) -> dict[str, int]:
-        return max(self.models, key=lambda model: len(model.words)).ids
 
     @cached_property
     def fingerprint(self) -> str:

@@ -73,7 +73,6 @@ class CtcSystem:
         heard = earlier if "lm" in spec.adapt else []
         guesses = [word for words in own for word in words] + [t.text for ts in heard for t in ts]
         lm = self.knowledge.biased(earlier, "lm" in spec.adapt, guesses)
-        lms = self.knowledge.by_snippet(show.segments, earlier, "lm" in spec.adapt, guesses)
         graph, words = self._graph(lm, heard, guesses)
         leads = supervision if "lattice" in spec.adapt else None
         differing = disagreements(show.segments, earlier, own) if leads else []
@@ -98,8 +97,9 @@ class CtcSystem:
                     return Hypothesis(leads[index].network)
                 weight = options.supervision_weight / trust
                 lattice = drive(union(lattice, aligned), leads[index].network, weight)
-            beam, scorer = _RESCORING_BEAM / trust, lms[index] if lms else lm
-            rescored = rescore(lattice, scorer, spec.lm_weight, spec.word_penalty, beam)
+            rescored = rescore(
+                lattice, lm, spec.lm_weight, spec.word_penalty, _RESCORING_BEAM / trust
+            )
             scales = spec.lm_weight, spec.word_penalty, spec.posterior_scale * trust
             return Hypothesis(from_lattice(rescored, *scales), lattice)
 

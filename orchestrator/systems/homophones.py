@@ -36,18 +36,16 @@ class HomophoneSystem:
             raise CrosspassError(f"pass {spec.name}: {min(unknown)} does not apply. Remove it.")
         heard = [hypothesis.network.best() for hypothesis in supervision]
         lm = self.knowledge.biased(heard, "lm" in spec.adapt)
-        lms = self.knowledge.by_snippet(show.segments, heard, "lm" in spec.adapt)
         homophones, prefixes = Homophones.of(lm), word_prefixes(lm.words)
         results = []
         with progress(f"{show.name}: {spec.name}", len(heard)) as advance:
-            for index, (tokens, hypothesis) in enumerate(zip(heard, supervision, strict=True)):
+            for tokens, hypothesis in zip(heard, supervision, strict=True):
                 network = hypothesis.network
                 if any(token.text in homophones.ids for token in tokens):
                     slots = [s for s in network.slots if ConfusionNetwork((s,)).best()]
                     candidates = self._candidates(tokens, slots, homophones)
                     scales = spec.lm_weight, spec.word_penalty
-                    spelled = spell_words(candidates, prefixes)
-                    lattice = rescore(spelled, lms[index] if lms else lm, *scales)
+                    lattice = rescore(spell_words(candidates, prefixes), lm, *scales)
                     mended = from_lattice(lattice, *scales, spec.posterior_scale)
                     network = _timed(mended, slots, candidates)
                 results.append(Hypothesis(network))
