@@ -32,11 +32,9 @@ _BEAMS = Beams(beam=20.0, max_active=2000, lattice_beam=0.0, acoustic_scale=0.1)
 def events_of(labels: Array, steps: Array, topology: Topology) -> Array:
     """(frames, KEYS) events, from phone labels and the HMM states passed before each frame."""
     phones = np.pad(labels // POSITIONS, 2, constant_values=SILENCE)
-    lengths = topology.lengths_of(phones[2:-2])
-    place = np.repeat(np.arange(len(labels)), lengths)[steps]
+    place, state = (column[steps] for column in topology.unroll(phones[2:-2]))
     events = np.empty((len(steps), KEYS), np.int16)
-    events[:, STATE] = steps - (np.cumsum(lengths) - lengths)[place]
-    events[:, POSITION] = labels[place] % POSITIONS
+    events[:, STATE], events[:, POSITION] = state, labels[place] % POSITIONS
     events[:, [FAR_LEFT, LEFT, CENTRE, RIGHT, FAR_RIGHT]] = phones[place[:, None] + np.arange(5)]
     events[events[:, LEFT] == SILENCE, FAR_LEFT] = SILENCE
     events[events[:, RIGHT] == SILENCE, FAR_RIGHT] = SILENCE

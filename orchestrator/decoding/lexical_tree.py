@@ -47,11 +47,11 @@ def build_tree(
     events = np.zeros((len(labels), KEYS), np.int16)
     events[:, POSITION], events[:, CENTRE] = labels % POSITIONS, phones[1:-1]
     events[:, LEFT], events[:, RIGHT] = phones[:-2], phones[2:]
-    lengths = topology.lengths_of(events[:, CENTRE])
-    firsts = np.append(0, np.cumsum(lengths))
-    events = np.repeat(events, lengths, axis=0)
-    events[:, STATE] = np.arange(len(events)) - np.repeat(firsts[:-1], lengths)
-    states, bounds = tree.classify(events), firsts[np.append(spellings.offsets, len(labels))]
+    place, state = topology.unroll(events[:, CENTRE])
+    events = events[place]
+    events[:, STATE] = state
+    states = tree.classify(events)
+    bounds = np.searchsorted(place, np.append(spellings.offsets, len(labels)))
 
     words, priors = np.append(spellings.owners, 0), np.append(spellings.priors, np.float32(0))
     worth = np.where(words > 0, unigrams[words] + priors, 0)

@@ -49,6 +49,12 @@ class Topology:
         """The number of states of each of these phones."""
         return np.full(len(phones), self.states) if self.lengths is None else self.lengths[phones]
 
+    def unroll(self, phones: Array) -> tuple[Array, Array]:
+        """For each state of these phones in turn: its phone's place, and its number within it."""
+        lengths = self.lengths_of(phones)
+        place = np.repeat(np.arange(len(phones)), lengths)
+        return place, np.arange(len(place)) - (np.cumsum(lengths) - lengths)[place]
+
     @cached_property
     def transitions(self) -> tuple[Array, Array]:
         """For each state, the score of its loop, and of one way through it and those before."""

@@ -17,11 +17,10 @@ class Verifier:
     """The rivals are all phones, each in the context of pauses."""
 
     def __init__(self, tree: Tree, topology: Topology, phones: int) -> None:
-        lengths = topology.lengths_of(np.arange(phones))
-        self._tree, self._offsets = tree, np.append(0, np.cumsum(lengths))
-        events = np.zeros((self._offsets[-1], KEYS), np.int16)
-        events[:, CENTRE] = np.repeat(np.arange(phones), lengths)
-        events[:, STATE] = np.arange(len(events)) - np.repeat(self._offsets[:-1], lengths)
+        phone, state = topology.unroll(np.arange(phones))
+        self._tree, self._offsets = tree, np.searchsorted(phone, np.arange(phones + 1))
+        events = np.zeros((len(phone), KEYS), np.int16)
+        events[:, CENTRE], events[:, STATE] = phone, state
         self._states = tree.classify(events)
 
     def scores(self, likelihoods: Array, events: Array, bounds: Array) -> Array:

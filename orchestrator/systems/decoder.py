@@ -48,7 +48,7 @@ class SearchOptions(Beams):
         super().__post_init__()
         if self.search not in ("graph", "tree"):
             raise CrosspassError(f"search={self.search} is unknown. Use graph or tree.")
-        if not 0 <= self.look_ahead <= (self.search == "tree"):
+        if not 0 <= self.look_ahead <= 1 or (self.look_ahead and self.search != "tree"):
             raise CrosspassError("look_ahead is a weight from 0 to 1, for search=tree. Change it.")
 
 
@@ -76,9 +76,6 @@ class Decoder:
     def shared(cls, tree: Tree, topology: Topology, lexicon: Lexicon, lm: NgramModel) -> Decoder:
         decoder = cls(tree, topology, lexicon, lm)
         return _decoders.setdefault(decoder.fingerprint, decoder)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Decoder.shared, (self.tree, self.topology, self.lexicon, self.lm)
 
     def check(self, options: SearchOptions, name: str) -> None:
         if options.search == "tree" and self.tree.cross_word:
