@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import argparse
-import errno
-import importlib
 import io
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from orchestrator.cli import catalog
+from orchestrator.cli.messages import FAILURES, explain, speaking
 from orchestrator.errors import CrosspassError
-from orchestrator.runtime import prepare_torch
 
 log = logging.getLogger("orchestrator")
+
+_LAUNCHER = re.compile(r"\+{0,2}hydra[./]launcher[.=]")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,54 +26,24 @@ class _Parser(argparse.ArgumentParser):
         raise CrosspassError(f"{message}. Settings are written NAME=VALUE: see --help.")
 
 
-class _Messages(logging.Handler):
-    """Writes to the standard error of the moment, which a progress bar may have taken over."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        print(label + record.getMessage(), file=sys.stderr, flush=True)
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    handler, loggers = _Messages(), (log, logging.getLogger("data_prep"))
-    for logger in loggers:
-        logger.addHandler(handler)
-        logger.setLevel(logging.INFO)
-    # A library that logs to the root logger would otherwise install a handler that repeats ours.
-    logging.basicConfig(handlers=[logging.NullHandler()])
-    try:
-        _run(sys.argv[1:] if arguments is None else arguments)
-        sys.stdout.flush()
-    except KeyboardInterrupt:
-        log.info("Interrupted. Finished jobs are kept: the same command resumes.")
-        return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except (CrosspassError, OSError, MemoryError) as error:
-        log.error("%s", " ".join(_explain(error).splitlines()))
-        return 1
-    finally:
-        for logger in loggers:
-            logger.removeHandler(handler)
+    with speaking():
+        try:
+            _run(sys.argv[1:] if arguments is None else arguments)
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            log.info("Interrupted. Finished jobs are kept: the same command resumes.")
+            return 130
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except FAILURES as error:
+            log.error("%s", explain(error))
+            return 1
     return 0
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return "out of memory. Lower workers=, or close other programs, and run the command again."
-    if not isinstance(error, OSError):
-        return str(error)
-    place = f"{error.filename}: " if error.filename else ""
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return (
-            f"{place}the disk is full. Free some space, or put out= and store= elsewhere, "
-            "and run the command again."
-        )
-    return f"{place}{error.strerror or error}. Check the path and its permissions."
 
 
 def _run(arguments: Sequence[str]) -> None:
@@ -112,19 +83,23 @@ def _help(program: str, settings: Sequence[str], folders: Sequence[Path]) -> str
 def _run_stages(options: argparse.Namespace) -> None:
     from omegaconf import OmegaConf
 
-    from orchestrator.cli.settings import check_inputs, compose_runs
+    from orchestrator.cli.running import run_stage, run_sweep
+    from orchestrator.cli.settings import check_inputs, compose_points
 
-    configs = compose_runs(options.settings, options.multirun, options.config_dir)
+    launcher = [text for text in options.settings if _LAUNCHER.match(text)]
+    if launcher and not options.multirun:
+        raise CrosspassError(f"{launcher[0]}: a launcher runs a sweep. Add --multirun.")
+    settings = [text for text in options.settings if text not in launcher]
+    points = compose_points(settings, options.multirun, options.config_dir)
     if options.cfg:
-        print("---\n".join(OmegaConf.to_yaml(config) for config in configs), end="")
+        print("---\n".join(OmegaConf.to_yaml(point.config) for point in points), end="")
         return
-    for config in configs:
-        check_inputs(config)
-    prepare_torch()
-    for number, config in enumerate(configs, 1):
-        if len(configs) > 1:
-            log.info("Run %d of %d: %s", number, len(configs), config.out)
-        importlib.import_module(f"orchestrator.stages.{config.stage}").run(config)
+    for point in points:
+        check_inputs(point.config)
+    if len(points) > 1 or launcher:
+        run_sweep(points, launcher)
+    else:
+        run_stage(points[0].config)
 
 
 if __name__ == "__main__":

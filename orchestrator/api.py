@@ -58,7 +58,8 @@ def transcribe(
     Raises `CrosspassError` for a file that cannot be read or a setting that cannot be used.
     """
     from orchestrator.cli.settings import compose_runs
-    from orchestrator.jobs.store import Store
+    from orchestrator.jobs.usage import recorded_store
+    from orchestrator.jobs.workers import Workers
     from orchestrator.pipeline.hotwords import read_hotwords
     from orchestrator.pipeline.meetings import meeting_name
     from orchestrator.pipeline.model import load_model
@@ -78,22 +79,23 @@ def transcribe(
     if recipe or not model:
         (run,) = compose_runs(["stage=transcribe", *([f"recipe={recipe}"] if recipe else [])])
         config = plain(run.recipe)
-    transcriber = Transcriber(
-        Store(Path(store) if store else None),
-        recipe=config,
-        model=load_model(Path(model)) if model else None,
-        lang=lang,
-        speakers=speakers,
-        text=_paths(text),
-        hotwords=read_hotwords(hotwords),
-        device=device,
-        outside=_paths(outside),
-        condition=condition,
-    )
     source = Source(
         meeting_name(files) or files[0].parent.resolve().name, files[0], others=files[1:]
     )
-    result = transcriber.transcribe(transcriber.prepare(source))
+    with recorded_store(Path(store) if store else None, Workers(), None) as opened:
+        transcriber = Transcriber(
+            opened,
+            recipe=config,
+            model=load_model(Path(model)) if model else None,
+            lang=lang,
+            speakers=speakers,
+            text=_paths(text),
+            hotwords=read_hotwords(hotwords),
+            device=device,
+            outside=_paths(outside),
+            condition=condition,
+        )
+        result = transcriber.transcribe(transcriber.prepare(source))
     segments = []
     for utterance in result.final:
         if line := readable(utterance, result.lang, script):

@@ -42,6 +42,6 @@ if "$venv/bin/python" -c 'from orchestrator.decoding import k2_wheel; exit(not k
     "$venv/bin/python" -m orchestrator.decoding.k2_wheel
 else
     echo "The lock and k2 are for Python 3.11 on Linux x86-64. Here the newest versions are" \
-        "installed, without k2: see docs/install.md." >&2
+        "installed, without k2: see docs/configuration.md." >&2
     install -e '.[dev]'
 fi

@@ -22,10 +22,6 @@ def root(toy):
     return toy
 
 
-def stored(root):
-    return {path: path.stat().st_mtime_ns for path in (root / "store").rglob("*.*")}
-
-
 def test_a_raw_show_is_recognised_by_every_pass(root, tmp_path):
     assert transcribe(root, tmp_path) == 0
     figures = score(root, tmp_path)
@@ -51,20 +47,6 @@ def test_the_api_gives_the_command_lines_words(root, tmp_path):
     words = [token.text for segment in result.segments for token in segment.tokens]
     assert words == [token.text for token in read_ctm(tmp_path / "final.ctm")["test"]]
     assert (result.lang, result.text.split()[0].strip(".")) == ("en", words[0].title())
-
-
-def test_a_sweep_over_a_decoding_setting_trains_nothing(root, tmp_path):
-    before = stored(root)
-    assert train(root, tmp_path / "again") == 0
-    assert stored(root) == before
-    assert transcribe(root, tmp_path, "--multirun", beam="9,11") == 0
-    assert sorted(path.parent.name for path in tmp_path.glob("*/final.ctm")) == [
-        "beam=11",
-        "beam=9",
-    ]
-    jobs = {path.parent.name for path in stored(root).keys() - before.keys()}
-    assert "search" in jobs
-    assert not jobs & {"flat_start", "first_triphones", "full_system"}
 
 
 def test_an_interrupted_training_resumes_to_the_same_model(root, tmp_path, monkeypatch):

@@ -13,6 +13,7 @@ from orchestrator.adaptation.map import map_update
 from orchestrator.adaptation.speaker import RunningTransform
 from orchestrator.jobs.workers import Workers
 from orchestrator.training import tandem
+from orchestrator.training.shards import Shard
 from orchestrator.training.tying import ContextStats, grow_tree, monophone_tree
 
 
@@ -85,7 +86,7 @@ def test_the_running_transform_comes_to_undo_a_distortion(rng):
     assert errors[-1] < errors[0] / 10
 
 
-def test_tandem_features_show_what_only_the_context_tells(rng, monkeypatch):
+def test_tandem_features_show_what_only_the_context_tells(rng, monkeypatch, store):
     """The phone is whether the frames before and after differ in sign, which no line separates."""
     monkeypatch.setattr(tandem, "_HIDDEN", (64, 64))
     monkeypatch.setattr(tandem, "_BATCH", 64)
@@ -94,7 +95,9 @@ def test_tandem_features_show_what_only_the_context_tells(rng, monkeypatch):
     events = np.zeros((len(signs), KEYS), np.int16)
     events[:, CENTRE] = 2 + differ
     speech = Speech(features[:10000], np.array([0, 10000]))
-    network = tandem.train_tandem([speech], [events[:10000]], monophone_tree(4, 3), 2, Workers(1))
+    shard = Shard(store.put(speech), speech.bounds, speech.bounds, ((),), ("",))
+    labels, tree = store.put(events[:10000]), monophone_tree(4, 3)
+    network = tandem.train_tandem([shard], [labels], tree, 2, Workers(1))
     outputs = np.column_stack([network.apply(features[10000:]), np.ones(2000)])
     line = np.linalg.lstsq(outputs, differ[10000:], rcond=None)[0]
     assert np.mean((outputs @ line > 0.5) == differ[10000:]) > 0.95

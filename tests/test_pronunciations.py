@@ -13,7 +13,6 @@ from orchestrator.decoding.search import Beams, search
 from orchestrator.decoding.word_graph import Spellings
 from orchestrator.decoding.word_lattice import word_lattice
 from orchestrator.formats.bundle import load_bundle, save_bundle
-from orchestrator.jobs.workers import Workers
 from orchestrator.lexicon.lexicon import Lexicon, make_lexicon
 from orchestrator.lexicon.phone_sets import alternative_lexicon
 from orchestrator.lm.kneser_ney import estimate
@@ -36,24 +35,26 @@ def one_hot(lexicon, words, sentence):
     return np.eye(tree.leaves, dtype="f4")[tree.classify(events)]
 
 
-def trainer_for(lexicon, pairs):
+def trainer_for(lexicon, pairs, store):
     """Each pair is a transcript, and the homophones that are said for it."""
     speech = Speech.of([one_hot(lexicon, WORDS, said) for _, said in pairs])
     words = tuple(tuple(map(WORDS.index, written)) for written, _ in pairs)
-    shard = Shard(speech, speech.bounds[[0, -1]], words, ("",) * len(pairs))
+    shard = Shard(
+        store.put(speech), speech.bounds, speech.bounds[[0, -1]], words, ("",) * len(pairs)
+    )
     spellings = Spellings.of(WORDS, lexicon.pronunciations, lexicon.phones)
-    trainer = Trainer([shard], spellings, TOPOLOGY, Workers(1))
+    trainer = Trainer([shard], spellings, TOPOLOGY, store)
     trainer.use_tree(monophone_tree(len(lexicon.phones), 3))
-    trainer.parts[0].features = speech.features
+    trainer.update(lambda part: {"features": speech.features})
     means = np.eye(trainer.tree.leaves, dtype="f4")
     trainer.mixtures = Mixtures.single(means, np.full_like(means, 0.1))
     return trainer
 
 
 @pytest.mark.parametrize("lexicon", [LEXICON, alternative_lexicon(LEXICON, "zh")])
-def test_the_readings_that_are_said_are_kept_with_their_shares(lexicon, tmp_path):
+def test_the_readings_that_are_said_are_kept_with_their_shares(lexicon, tmp_path, store):
     pairs = [("行人", "航人")] * 5 + [("人行", "人行")] * 2 + [("好", "号"), ("好", "好")]
-    trainer, own = trainer_for(lexicon, pairs), lexicon.pronunciations
+    trainer, own = trainer_for(lexicon, pairs, store), lexicon.pronunciations
     learnt = learn_pronunciations(lexicon, WORDS, "zh", trainer, variants=True, priors=True)
     assert learnt.pronunciations == own | {"行": own["航"] + own["行"]}  # once is not enough for 好
     assert learnt.priors == {"行": (0, pytest.approx(math.log(3 / 6)))}

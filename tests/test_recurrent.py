@@ -15,9 +15,10 @@ from orchestrator.adaptation.input_network import chained, fit_input_network
 from orchestrator.decoding.phone_lattice import PhoneLattice
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.abbot_features import DIM
-from orchestrator.training.hybrid_frames import Schedule, orthogonalised, train_network
+from orchestrator.training.hybrid_frames import Schedule, train_network
 from orchestrator.training.hybrid_labels import Labelled, resampled_events
 from orchestrator.training.hybrid_mpe import expected_accuracy
+from orchestrator.training.muon import orthogonalised
 from orchestrator.training.objectives import Competitors
 
 import torch  # isort: skip

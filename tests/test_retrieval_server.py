@@ -72,7 +72,7 @@ def test_search_and_passage(client):
 
 
 def test_every_route_is_documented(client):
-    manual = (Path(__file__).parents[1] / "docs/search.md").read_text("utf-8")
+    manual = (Path(__file__).parents[1] / "docs/formats.md").read_text("utf-8")
     paths = client.get("/api/openapi.json").json()["paths"]
     routes = [f"`{method.upper()} {path}" for path in paths for method in paths[path]]
     assert len(routes) == 4

@@ -20,10 +20,10 @@ def prepare(root, name, pitches=(), sentences=0, seed=0):
     return root / name
 
 
-def train(root, out, **settings):
+def train(root, out, *flags, **settings):
     language = {"lang": "en", "lm.dictionary": root / "words.dic", "lm.vocabulary": 0}
     corpora = {"train": root / "train", "dev": root / "dev"}
-    return run(root, "train", out=out, **(language | corpora | settings))
+    return run(root, "train", *flags, out=out, **(language | corpora | settings))
 
 
 def transcribe(root, out, *flags, **settings):

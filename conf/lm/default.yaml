@@ -1,4 +1,4 @@
-# The lexicon and the language models. See docs/language.md.
+# The lexicon and the language models. See docs/configuration.md.
 order: 4              # of the whole model, which rescores lattices
 vocabulary: 60000     # words; 0 keeps just those of the transcripts and the text
 graph_order: 3        # of the pruned model, which the decoding graph is built from

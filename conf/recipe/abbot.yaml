@@ -1,4 +1,4 @@
-# The 1996 ABBOT system (Cook et al. 1997): four recurrent networks. See docs/recipes/abbot.md.
+# The 1996 ABBOT system (Cook et al. 1997): four recurrent networks. See docs/recipes.md.
 lm: {smoothing: witten_bell, pronunciation_priors: true}
 
 systems:

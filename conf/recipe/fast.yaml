@@ -1,4 +1,4 @@
-# A smaller Whisper and no second network: faster, and less accurate. See docs/pretrained.md.
+# A smaller Whisper and no second network: faster, and less accurate. See docs/recipes.md.
 systems:
   whisper: {kind: whisper, checkpoint: openai/whisper-base}
 passes:

@@ -1,4 +1,4 @@
-# IBM's GALE 2006 system (Qin et al. 2006). See docs/recipes/ibm_gale.md.
+# IBM's GALE 2006 system (Qin et al. 2006). See docs/recipes.md.
 lm: {mixture: sources}
 
 systems:

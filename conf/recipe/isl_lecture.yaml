@@ -1,4 +1,4 @@
-# ISL's RT-06S lecture system (Fügen et al. 2006). See docs/recipes/isl_lecture.md.
+# ISL's RT-06S lecture system (Fügen et al. 2006). See docs/recipes.md.
 lm: {mixture: sources, letter_to_sound: true, phone_sets: [alternative], pronunciation_priors: true}
 
 systems:

@@ -1,4 +1,4 @@
-# NTNU's broadcast news system (Chen, "Voice Retrieval of…"). See docs/recipes/ntnu.md.
+# NTNU's broadcast news system (Chen, "Voice Retrieval of…"). See docs/recipes.md.
 lm: {order: 3, graph_order: 2, graph_ngrams: 2000000, new_words: 1000, phone_sets: [syllabic]}
 
 systems:

@@ -1,4 +1,4 @@
-# Whisper, then a second system that it leads; nothing is trained. See docs/pretrained.md.
+# Whisper, then a second system that it leads; nothing is trained. See docs/recipes.md.
 systems:
   whisper: {kind: whisper, checkpoint: openai/whisper-small}
 passes:

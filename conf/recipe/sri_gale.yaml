@@ -1,4 +1,4 @@
-# SRI's GALE 2008 system (Lei et al. 2009). See docs/recipes/sri_gale.md.
+# SRI's GALE 2008 system (Lei et al. 2009). See docs/recipes.md.
 lm:
   graph_order: 2
   segmentation: likelihood

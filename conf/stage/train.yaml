@@ -11,4 +11,6 @@ domain: null # a small one from the target domain, for the recipe's adapted syst
 distant: null # one heard through distant microphones, likewise
 text: null # raw text for the language model: a file, a folder or a list
 encoding: null # of the text; null finds it
-device: auto # of the hybrid systems: auto, cpu or cuda
+device: auto # of the networks: auto, cpu or cuda
+executor: local # or dask: the workers of a scheduler, which share the store's folder
+scheduler: null # its address, as tcp://HOST:PORT, or its scheduler file, NAME.json

@@ -14,3 +14,7 @@ encoding: null # of the segments, text, hotwords and outside files; null finds i
 device: auto # of the pretrained systems: auto, cpu or cuda
 beam: null # of a trained model's search; null leaves each pass its own
 max_active: null # the most HMM states that it follows in a frame; null likewise
+lm_weight: null # in its passes; null leaves each its tuned one
+ref: null # a reference to score the result against, in the subfolder score; no pass reads it
+executor: local # or dask: the workers of a scheduler, which share the store's folder
+scheduler: null # its address, as tcp://HOST:PORT, or its scheduler file, NAME.json

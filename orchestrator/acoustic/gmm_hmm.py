@@ -34,6 +34,10 @@ class Speech:
     def utterances(self) -> list[Array]:
         return np.split(self.features, self.bounds[1:-1])
 
+    def widened(self, utterances: list[Array]) -> Speech:
+        """With further columns."""
+        return Speech(np.hstack([self.features, np.concatenate(utterances)]), self.bounds)
+
 
 @dataclass(frozen=True)
 class FrontEnd:
@@ -44,6 +48,7 @@ class FrontEnd:
     voice: VoiceModel | None = None  # chooses a speaker's warp, in a system trained with VTLN
     by_utterance: bool = False  # normalise each utterance, not each speaker
     tandem: Tandem | None = None
+    encoder: str | None = None  # in its place: the system whose bottleneck the caller appends
 
     def normalise(self, utterances: list[Array]) -> Speech:
         """One speaker's static features, and after them the tandem network's."""
@@ -62,12 +67,11 @@ class FrontEnd:
     def append_tandem(self, speech: Speech) -> Speech:
         if self.tandem is None:
             return speech
-        outputs = np.concatenate([self.tandem.apply(own) for own in speech.utterances()])
-        return Speech(np.hstack([speech.features, outputs]), speech.bounds)
+        return speech.widened([self.tandem.apply(own) for own in speech.utterances()])
 
     def inputs(self, features: Array, bounds: Array) -> Array:
         """What is projected: spliced static features, and the frame's own tandem features."""
-        if self.tandem is None:
+        if self.tandem is None and self.encoder is None:
             return splice(features, bounds, self.context)
         static, tandem = np.split(features[bounds[0] : bounds[-1]], [self.settings.dim], axis=1)
         return np.hstack([splice(static.copy(), bounds - bounds[0], self.context), tandem])

@@ -65,6 +65,7 @@ STAGES = {
     "serve": Stage(
         "Serve an index's search page on this machine.", "index=index", {"recipe": "pretrained"}
     ),
+    "store": Stage("Show the store's size, or clear what nothing uses.", "clear=true", {}),
 }
 
 
@@ -95,7 +96,8 @@ def overview(program: str) -> str:
         "",
         "options:",
         "  -h, --help        this text; with stage=, that stage's settings",
-        "  -m, --multirun    run each combination of SETTING=A,B in its own subfolder of out",
+        "  -m, --multirun    run each combination of SETTING=A,B in its own subfolder of out,",
+        "                    and compare them; hydra/launcher=submitit_slurm submits them",
         "  --cfg             print every setting as composed, and run nothing",
         "  --config-dir DIR  look in DIR too, for recipe/NAME.yaml and the like",
         "  --version         print the version",

@@ -26,8 +26,8 @@ from orchestrator.errors import CrosspassError
 _ARGUMENT = re.compile(r"(\+{0,2})([\w.-]+)=(.*)|(~)([\w.-]+)", re.DOTALL)
 _ABSENT = object()
 # A value must have the type of its default. These have null as their default.
-_EXAMPLES: dict[str, object] = {"speakers": 1, "max_active": 1, "beam": 1.0}
-_EXAMPLES |= dict.fromkeys(("lang", "unit", "encoding", "split", "mic"), "")
+_EXAMPLES: dict[str, object] = {"speakers": 1, "max_active": 1, "beam": 1.0, "lm_weight": 1.0}
+_EXAMPLES |= dict.fromkeys(("lang", "unit", "encoding", "split", "mic", "scheduler"), "")
 _COUNTS = {"workers": 0, "speakers": 1, "max_active": 1}  # the least that each may be
 
 
@@ -45,25 +45,39 @@ class Override:
         return self.key.rpartition(".")[2]
 
 
+@dataclass(frozen=True)
+class Point:
+    """One run, with the values that tell it from the others of its sweep, as they were typed."""
+
+    config: DictConfig
+    swept: dict[str, str]
+
+
 def compose_runs(
     arguments: Sequence[str], multirun: bool = False, folders: Sequence[Path] = ()
 ) -> list[DictConfig]:
+    return [run.config for run in compose_points(arguments, multirun, folders)]
+
+
+def compose_points(
+    arguments: Sequence[str], multirun: bool, folders: Sequence[Path]
+) -> list[Point]:
     """One configuration, or one for each point of a sweep, all checked before any is run."""
     axes = [_read_argument(argument, multirun) for argument in arguments]
     # A setting given twice takes its last value, so that scripts can append to their defaults.
     axes = list({axis[0].key: axis for axis in axes}.values())
-    configs: list[DictConfig] = []
+    points: list[Point] = []
     taken: set[str] = set()
     with initialize_config_dir(str(CONF), version_base="1.3"):
         for point in itertools.product(*axes):
             config = _compose(point, folders)
-            if swept := [o.shown for o, axis in zip(point, axes, strict=True) if len(axis) > 1]:
-                folder = re.sub(r"[/\\:]", "_", ",".join(swept))[-80:]
-                folder = f"{folder}.{len(configs)}" if folder in taken else folder
+            if swept := [o for o, axis in zip(point, axes, strict=True) if len(axis) > 1]:
+                folder = re.sub(r"[/\\:]", "_", ",".join(o.shown for o in swept))[-80:]
+                folder = f"{folder}.{len(points)}" if folder in taken else folder
                 taken.add(folder)
                 config.out = literals.escape(str(Path(config.out, folder)))
-            configs.append(config)
-    return configs
+            points.append(Point(config, {o.key: o.shown.partition("=")[2] for o in swept}))
+    return points
 
 
 def check_inputs(config: DictConfig) -> None:
@@ -131,9 +145,9 @@ def _parse(key: str, typed: str, multirun: bool) -> list[tuple[Any, str]]:
 
 def _compose(point: Sequence[Override], folders: Sequence[Path]) -> DictConfig:
     groups = _choose_groups({o.key: o.value for o in point}, folders)
-    overrides = [f"{group}={_quoted(option)}" for group, option in groups.items()]
+    overrides = [f"{group}={quoted(option)}" for group, option in groups.items()]
     if folders:
-        search = ",".join(_quoted(f"file://{folder.absolute()}") for folder in folders)
+        search = ",".join(quoted(f"file://{folder.absolute()}") for folder in folders)
         overrides.append(f"hydra.searchpath=[{search}]")
     try:
         config = compose("config", overrides)
@@ -168,7 +182,7 @@ def _choose_groups(given: dict[str, Any], folders: Sequence[Path]) -> dict[str, 
     return groups
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 

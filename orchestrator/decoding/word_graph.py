@@ -10,11 +10,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import njit
 
 from orchestrator.decoding.graph import FINAL, Graph, add_arc, with_room
+from orchestrator.jobs.fingerprint import fields_fingerprint
 from orchestrator.lm.ngram import END, NgramModel, Tables
 from orchestrator.records import Array
 
@@ -34,6 +36,10 @@ class Spellings:
     longest: int  # units in a pronunciation
     owners: Array  # (pronunciations,) word ids
     priors: Array  # (pronunciations,) natural logarithms
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fields_fingerprint(self)
 
     @classmethod
     def of(

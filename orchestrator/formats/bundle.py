@@ -11,6 +11,7 @@ import json
 import types
 import typing
 import zipfile
+import zlib
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -21,6 +22,9 @@ import numpy as np
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import replacing
 from orchestrator.records import Array
+
+# A changed byte can also claim a compression or an encryption that the file does not have.
+DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError
 
 
 class DamagedBundleError(CrosspassError):
@@ -47,7 +51,7 @@ def load_bundle(path: Path, kind: Any) -> Any:
         with np.load(path, allow_pickle=False) as archive:
             members = {name: archive[name] for name in archive.files}
         return _decode(json.loads(members["json"].tobytes()), kind, members)
-    except (zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError) as error:
+    except DAMAGE as error:
         raise DamagedBundleError(f"{path}: the file is damaged ({error}). Restore it.") from error
 
 

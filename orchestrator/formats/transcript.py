@@ -1,4 +1,4 @@
-"""A recording's JSON transcript, as `stage=transcribe` writes it. See docs/outputs.md."""
+"""A recording's JSON transcript, as `stage=transcribe` writes it. See docs/formats.md."""
 
 from __future__ import annotations
 

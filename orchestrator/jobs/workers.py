@@ -10,9 +10,10 @@ import logging
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeVar
 
 from rich.console import Console
@@ -24,6 +25,8 @@ R = TypeVar("R")
 
 log = logging.getLogger(__name__)
 _LOG_INTERVAL = 20.0  # seconds between progress lines where there is no terminal
+_AHEAD = 2  # results for each worker that may wait their turn
+_THREAD = "crosspass-worker"
 _display = threading.Lock()
 
 
@@ -68,7 +71,7 @@ def _line_reporter(label: str, total: int) -> Callable[[], None]:
 
 
 class Workers:
-    """A number of threads, each with one BLAS thread. Zero means one per core."""
+    """The local executor: a number of threads, each with one BLAS thread. Zero is one per core."""
 
     # Results never depend on the number of workers, so it is no part of a job's identity.
     fingerprint = "workers"
@@ -76,15 +79,61 @@ class Workers:
     def __init__(self, count: int = 0) -> None:
         self.count = count or available_cores()
 
+    @property
+    def width(self) -> int:
+        """The number of items that are under way at once."""
+        return self.count
+
     def map(self, function: Callable[[T], R], items: Sequence[T], label: str = "") -> list[R]:
-        """Results in the order of `items`. The first failure cancels what has not yet begun."""
-        with progress(label, len(items)) as advance, threadpool_limits(1, user_api="blas"):
-            pool = ThreadPoolExecutor(self.count)
+        """Results in the order of `items`. The first failure cancels what has not yet begun.
+
+        `function` runs in this process. Its heavy work should be jobs, which an executor can move.
+        """
+        return list(self._in_order(function, items, label, len(items)))
+
+    def map_threaded(
+        self, function: Callable[[T], R], items: Sequence[T], label: str = ""
+    ) -> list[R]:
+        """As `map`, for jobs that use all of a machine's cores themselves."""
+        results = []
+        with progress(label, len(items)) as advance:
+            for item in items:
+                results.append(function(item))
+                advance()
+        return results
+
+    def spread(
+        self, function: Callable[[T], R], items: Sequence[T], label: str = ""
+    ) -> Iterator[R]:
+        """As `map`, but `function` may run anywhere, and twice; few results are held at a time."""
+        return self._in_order(function, items, label, _AHEAD * self.width)
+
+    def call(self, function: Callable[..., R], *args: object) -> R:
+        """Run a function that may run anywhere, and twice."""
+        return function(*args)
+
+    def close(self) -> None:
+        """Let go of whatever runs the jobs."""
+
+    def _in_order(
+        self, function: Callable[[T], R], items: Sequence[T], label: str, ahead: int
+    ) -> Iterator[R]:
+        with progress(label, len(items)) as advance, _one_blas_thread():
+            pool, waiting = ThreadPoolExecutor(self.width, _THREAD), deque[Future[R]]()
             try:
-                results = []
-                for result in pool.map(function, items):
-                    results.append(result)
+                for done in range(len(items)):
+                    upcoming = items[done + len(waiting) : done + ahead]
+                    waiting.extend(pool.submit(function, item) for item in upcoming)
+                    yield waiting.popleft().result()
                     advance()
-                return results
+            except KeyboardInterrupt:
+                self.close()  # else the pool would wait for jobs that may never start
+                raise
             finally:
                 pool.shutdown(cancel_futures=True)
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """Only the outermost map sets the limit, since finding the libraries takes milliseconds."""
+    nested = threading.current_thread().name.startswith(_THREAD)
+    return nullcontext() if nested else threadpool_limits(1, user_api="blas")

@@ -61,8 +61,9 @@ class Knowledge:
         hotwords: Sequence[str],
         store: Store,
         encoding: str | None = None,
+        general: NgramModel | None = None,
     ) -> Knowledge:
-        general = store.run(general_model, lang)
+        general = general or store.run(general_model, lang)
         own = (
             store.run(_text_model, general, find_text_files(text), lang, encoding) if text else None
         )

@@ -16,13 +16,15 @@ from orchestrator.pipeline.passes import Recogniser
 from orchestrator.pipeline.recipe import Recipe, for_cases, for_language, merged, systems_of
 from orchestrator.systems.base import LatticeSystem, System
 from orchestrator.systems.gmm import GmmSystem
+from orchestrator.systems.head import HeadSystem
 from orchestrator.systems.language_models import LanguageModels
 from orchestrator.systems.outside import OutsideSystem
+from orchestrator.systems.whisper_model import WhisperModel
 
 log = logging.getLogger(__name__)
 
 USUAL_LM_WEIGHT = 14.0  # of a pass that dev has not tuned
-TRAINED_KINDS = ("gmm", "discriminative", "adapted", "hybrid")
+TRAINED_KINDS = ("gmm", "discriminative", "adapted", "hybrid", "encoder")
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Given:
     encoding: str | None = None  # of those files
     device: str = "auto"
     condition: str | None = None  # the microphones: ihm, sdm or mdm
-    search: Mapping[str, Any] = field(default_factory=dict)  # options of trained systems' passes
+    search: Mapping[str, Any] = field(default_factory=dict)  # of trained passes: options, lm_weight
 
     @property
     def cases(self) -> list[str]:
@@ -62,11 +64,15 @@ def load_recogniser(
     systems = {name: _load(name, recipe.systems[name], model, lang, given, store) for name in used}
     adaptation = given.text, given.hotwords, given.encoding
     lms = LanguageModels(model.language, model.topics, *adaptation) if model else None
-    specs = []
+    specs, search = [], dict(given.search)
+    if (lm_weight := search.pop("lm_weight", None)) is not None and lm_weight <= 0:
+        raise CrosspassError(f"lm_weight={lm_weight}: give a number above 0.")
     for spec in recipe.passes:
         trained = spec.system and isinstance(systems[spec.system], LatticeSystem)
         if trained:
-            spec = replace(spec, options={**spec.options, **given.search})
+            spec = replace(spec, options={**spec.options, **search})
+        if lm_weight and (trained or spec.rescore):
+            spec = replace(spec, lm_weight=lm_weight)
         for variant in variants(spec).values():
             if variant.system and isinstance(system := systems[variant.system], LatticeSystem):
                 system.check(variant)
@@ -104,18 +110,33 @@ def _load(
     if entry.get("kind") not in TRAINED_KINDS:
         from orchestrator.systems.pretrained import load_system
 
-        text, hotwords = given.text, given.hotwords
-        return load_system(entry, lang, text, hotwords, given.device, store, given.encoding)
+        inputs = entry, lang, given.text, given.hotwords, given.device, store, given.encoding
+        if model is None:
+            return load_system(*inputs)
+        encoders = [head.checkpoint for head in model.heads.values()]
+        return load_system(*inputs, model.language.full, encoders)
     if model is None:
         raise CrosspassError("this recipe's systems must be trained: give model= from stage=train.")
     if name in model.networks:
         from orchestrator.systems.hybrid import HybridSystem
 
         return HybridSystem(model.networks[name], model.language, given.device)
+    if name in model.heads:
+        return _head_system(name, model, given, store)
     if name not in model.systems:
         raise CrosspassError(
             f"the recipe needs the system {name!r}, and the model has "
-            f"{', '.join([*model.systems, *model.networks])}. "
+            f"{', '.join([*model.systems, *model.networks, *model.heads])}. "
             "Leave out recipe= to use the model's own."
         )
-    return GmmSystem(model.systems[name], model.language)
+    encoder = model.systems[name].front_end.encoder
+    bottlenecks = _head_system(encoder, model, given, store).bottlenecks if encoder else None
+    return GmmSystem(model.systems[name], model.language, bottlenecks)
+
+
+def _head_system(name: str, model: Model, given: Given, store: Store) -> HeadSystem:
+    if name not in model.heads:
+        raise CrosspassError("the model lacks its heads.npz. Restore the file.")
+    head = model.heads[name]
+    encoder = WhisperModel.shared(head.checkpoint, given.device, store.workers.count)
+    return HeadSystem(head, encoder, model.language)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.acoustic.gmm_hmm import GmmHmm
+from orchestrator.acoustic.head import Head
 from orchestrator.acoustic.hybrid import Hybrid
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.atomic import write_text
@@ -29,6 +30,7 @@ class Model:
     systems: dict[str, GmmHmm]
     topics: Topics | None = None  # where a pass's language model follows the topic
     networks: dict[str, Hybrid] = field(default_factory=dict)
+    heads: dict[str, Head] = field(default_factory=dict)
 
 
 def save_model(folder: Path, model: Model) -> None:
@@ -37,7 +39,8 @@ def save_model(folder: Path, model: Model) -> None:
     save_bundle(folder / "language.npz", model.language)
     save_bundle(folder / "detector.npz", model.detector)
     save_bundle(folder / "systems.npz", model.systems)
-    for name, part in {"topics": model.topics, "networks": model.networks}.items():
+    optional = {"topics": model.topics, "networks": model.networks, "heads": model.heads}
+    for name, part in optional.items():
         (folder / f"{name}.npz").unlink(missing_ok=True)
         if part:
             save_bundle(folder / f"{name}.npz", part)
@@ -76,6 +79,7 @@ def load_model(folder: Path) -> Model:
         load_bundle(folder / "systems.npz", dict[str, GmmHmm]),
         _optional(folder / "topics.npz", Topics),
         _optional(folder / "networks.npz", dict[str, Hybrid]) or {},
+        _optional(folder / "heads.npz", dict[str, Head]) or {},
     )
 
 

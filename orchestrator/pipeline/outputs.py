@@ -1,4 +1,4 @@
-"""The files of one recording that people and programs read. See docs/outputs.md."""
+"""The files of one recording that people and programs read. See docs/formats.md."""
 
 from __future__ import annotations
 

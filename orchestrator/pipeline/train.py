@@ -114,9 +114,8 @@ def train(
         training = Training(language, corpus, targets, store, device)
         training.run(settings)
         training.learn_lexicons(variants=lm.learn_pronunciations, priors=lm.pronunciation_priors)
-        parts = training.language, detector, training.systems, topics, training.networks
-        model, doubts = Model(config, {}, *parts), _doubts(training)
-        del training  # its features are the largest thing in memory
+        parts = training.systems, topics, training.networks, training.heads
+        model, doubts = Model(config, {}, training.language, detector, *parts), _doubts(training)
         recogniser = load_recogniser(model, None, lang, given, store)
         return replace(model, tuned=tune(recogniser, config, dev, store)), doubts
 

@@ -19,7 +19,7 @@ from orchestrator.decoding.rescoring import rescore
 from orchestrator.jobs.store import Store
 from orchestrator.jobs.workers import Workers
 from orchestrator.pipeline.passes import Recogniser, log_odds
-from orchestrator.pipeline.recipe import FINAL
+from orchestrator.pipeline.recipe import FINAL, Recipe
 from orchestrator.records import Array
 from orchestrator.scoring.align import align, count_errors
 from orchestrator.systems.base import Hypothesis, LatticeSystem, Pass, Show
@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 Tokens = Sequence[str]
 
 _LM_WEIGHTS = (8.0, 9.0, 10.0, 11.0, 12.5, 14.0, 15.5, 17.0, 19.0, 21.0, 24.0, 27.0, 31.0, 36.0)
+# A network gives posteriors over priors, which are far flatter than a GMM's likelihoods.
+_HEAD_WEIGHTS = (1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.0, 4.6, 5.3, 6.0, 7.0, 8.0, 9.0, 10.5)
 _WORD_PENALTIES = (-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5)
 _WEIGHT_FACTORS = (0.5, 0.7, 0.85, 1.0, 1.2, 1.4, 2.0)
 
@@ -54,6 +56,7 @@ def tune(
         return {}
     done: dict[str, list[Hypothesis]] = {}
     chosen: dict[str, dict[str, Any]] = {}
+    rates: dict[str, float] = {}
     for spec in specs:
         fixed = given[spec.name]
         if spec.combine:
@@ -74,7 +77,7 @@ def tune(
             lattices = [lattice for own, _ in found for lattice in own]
             lms = [lm for _, own in found for lm in own]
             grid = (
-                (spec.lm_weight,) if "lm_weight" in fixed else _LM_WEIGHTS,
+                (spec.lm_weight,) if "lm_weight" in fixed else _lm_weights(spec, recogniser.recipe),
                 (spec.word_penalty,) if "word_penalty" in fixed else _WORD_PENALTIES,
             )
             weight, penalty = store.run(
@@ -86,7 +89,16 @@ def tune(
         heard = [[token.text for token in h.network.best()] for h in done[spec.name]]
         rate = 100 * _errors(dev.references, heard) / max(1, sum(map(len, dev.references)))
         log.info("dev, %s: %.2f%% errors with %s", spec.name, rate, chosen[spec.name])
-    return {"passes": chosen, "calibration": _calibration(done[FINAL], dev.references)}
+        rates[spec.name] = round(rate, 2)
+    calibration = _calibration(done[FINAL], dev.references)
+    return {"passes": chosen, "calibration": calibration, "dev_errors": rates}
+
+
+def _lm_weights(spec: Pass, recipe: Recipe) -> tuple[float, ...]:
+    while spec.rescore:
+        spec = next(other for other in recipe.passes if other.name == spec.rescore)
+    kind = recipe.systems[spec.system]["kind"] if spec.system else None
+    return _HEAD_WEIGHTS if kind == "encoder" else _LM_WEIGHTS
 
 
 def _tuned_keys(spec: Pass) -> set[str]:
@@ -130,19 +142,21 @@ def _best_scales(
 ) -> tuple[float, float]:
     middle = weights[len(weights) // 2]
 
-    def errors_of(index: int) -> Array:
-        lattice = rescore(lattices[index], lms[index], middle)
+    def errors_of(segment: tuple[Lattice, Lm, Tokens]) -> Array:
+        lattice, lm, reference = segment
+        lattice = rescore(lattice, lm, middle)
         known: dict[str, int] = {}
 
         def errors(weight: float, penalty: float) -> int:
             text = " ".join(filter(is_spoken, lattice.best_words(weight, penalty)))
             if text not in known:
-                known[text] = count_errors(references[index], split_tokens(text)).errors
+                known[text] = count_errors(reference, split_tokens(text)).errors
             return known[text]
 
         return np.array([[errors(weight, penalty) for penalty in penalties] for weight in weights])
 
-    row, column = _smoothest_minimum(np.sum(workers.map(errors_of, range(len(lattices))), axis=0))
+    segments = list(zip(lattices, lms, references, strict=True))
+    row, column = _smoothest_minimum(np.sum(list(workers.spread(errors_of, segments)), axis=0))
     return weights[row], penalties[column]
 
 

@@ -1,4 +1,4 @@
-"""The index on disk, and reading it. See docs/search.md for the format."""
+"""The index on disk, and reading it. See docs/formats.md for the format."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The search page and its JSON API. See docs/search.md."""
+"""The search page and its JSON API. See docs/formats.md."""
 
 import errno
 import logging

@@ -22,7 +22,7 @@ from orchestrator.retrieval.evaluation import (
 from orchestrator.retrieval.hits import Hit, find_hits
 from orchestrator.retrieval.index import Index
 from orchestrator.retrieval.ranking import Ranker, make_ranker
-from orchestrator.stages.common import open_store, plain
+from orchestrator.stages.common import local_store, plain
 
 if TYPE_CHECKING:
     from orchestrator.pipeline.transcribe import Transcriber
@@ -76,7 +76,7 @@ def query_recogniser(config: DictConfig, index: Index) -> Callable[[Path], str]:
         from orchestrator.pipeline.transcribe import Transcriber
 
         return Transcriber(
-            open_store(config),
+            local_store(config),
             recipe=plain(config.get("recipe")),
             model=load_model(Path(config.model)) if config.model else None,
             lang=lang,

@@ -22,15 +22,11 @@ def run(config: DictConfig) -> None:
     keys = "captioned", "domain", "distant", "untranscribed", "teacher"
     further = {key: Path(config[key]) for key in keys if config[key]}
     train_sets, dev, weights = as_paths(config.train), Path(config.dev), plain(config.weights)
-    model, doubts = train(
-        plain(config.recipe),
-        config.lang,
-        Corpora(train_sets, dev, weights, **further, confidence=config.confidence),
-        as_paths(config.text),
-        LanguageSettings(**plain(config.lm)),
-        config.device,
-        open_store(config),
-    )
+    corpora = Corpora(train_sets, dev, weights, **further, confidence=config.confidence)
+    language = as_paths(config.text), LanguageSettings(**plain(config.lm))
+    with open_store(config) as store:
+        recipe = plain(config.recipe)
+        model, doubts = train(recipe, config.lang, corpora, *language, config.device, store)
     save_model(out, model)
     write_text(listed := out / "doubtful_segments.txt", "".join(f"{line}\n" for line in doubts))
     if doubts:

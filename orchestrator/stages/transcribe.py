@@ -8,6 +8,7 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from orchestrator.exchange.writing import export_kinds
+from orchestrator.jobs.store import Store
 from orchestrator.pipeline.batch import find_sources, transcribe_all
 from orchestrator.pipeline.export import PassExporter
 from orchestrator.pipeline.hotwords import read_hotwords
@@ -21,8 +22,21 @@ log = logging.getLogger(__name__)
 
 def run(config: DictConfig) -> None:
     check_script(config.script)
-    search = {key: config[key] for key in ("beam", "max_active") if config[key] is not None}
-    out, store, kinds = Path(config.out), open_store(config), export_kinds(plain(config.export))
+    with open_store(config) as store:
+        _transcribe(config, store)
+    log.info("The transcripts are in %s", config.out)
+    if config.ref:
+        from orchestrator.scoring.report import format_table, write_reports
+        from orchestrator.scoring.run import Options, score_run
+
+        scores = score_run(Path(config.ref), [Path(config.out)], None, config.encoding, Options())
+        print(format_table(write_reports(scores, Path(config.out, "score"))), flush=True)
+
+
+def _transcribe(config: DictConfig, store: Store) -> None:
+    keys = "beam", "max_active", "lm_weight"
+    search = {key: config[key] for key in keys if config[key] is not None}
+    out, kinds = Path(config.out), export_kinds(plain(config.export))
     transcriber = Transcriber(
         store,
         recipe=plain(config.get("recipe")),
@@ -41,4 +55,3 @@ def run(config: DictConfig) -> None:
     segments = Path(config.segments) if config.segments else None
     sources = find_sources(Path(config.audio), segments, transcriber)
     transcribe_all(transcriber, sources, out, config.script)
-    log.info("The transcripts are in %s", config.out)

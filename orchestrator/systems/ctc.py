@@ -19,7 +19,6 @@ from orchestrator.decoding.word_graph import Spellings
 from orchestrator.decoding.word_lattice import word_lattice
 from orchestrator.errors import CrosspassError
 from orchestrator.jobs.store import Store
-from orchestrator.jobs.workers import progress
 from orchestrator.lm.biasing import Knowledge, show_model, unigram_model
 from orchestrator.lm.mixing import interpolate
 from orchestrator.lm.ngram import SPECIAL_WORDS, NgramModel, from_tree
@@ -63,12 +62,12 @@ class CtcSystem:
             raise CrosspassError(
                 f"pass {spec.name}: a CTC system cannot adapt by {min(unknown)}. Use lm or lattice."
             )
-        own = []
-        with progress(f"{show.name}: {spec.name}", len(show.segments)) as advance:
-            for segment in show.segments:
-                scores = store.run(frame_scores, self.model, show.audio, segment)
-                own.append(normalize(self.model.read(scores), show.lang))
-                advance()
+
+        def read(segment: Segment) -> list[str]:
+            scores = store.run(frame_scores, self.model, show.audio, segment)
+            return normalize(self.model.read(scores), show.lang)
+
+        own = store.workers.map_threaded(read, show.segments, f"{show.name}: {spec.name}")
         earlier = [hypothesis.network.best() for hypothesis in supervision or ()]
         heard = earlier if "lm" in spec.adapt else []
         guesses = [word for words in own for word in words] + [t.text for ts in heard for t in ts]

@@ -77,6 +77,10 @@ class Decoder:
         decoder = cls(tree, topology, lexicon, lm)
         return _decoders.setdefault(decoder.fingerprint, decoder)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker compiles its own parts, once."""
+        return _shared_decoder, (self.tree, self.topology, self.lexicon, self.lm)
+
     def check(self, options: SearchOptions, name: str) -> None:
         if options.search == "tree" and self.tree.cross_word:
             raise CrosspassError(
@@ -145,3 +149,8 @@ class Decoder:
                 if name not in self._parts:
                     self._parts[name] = make()
         return self._parts[name]
+
+
+def _shared_decoder(tree: Tree, topology: Topology, lexicon: Lexicon, lm: NgramModel) -> Decoder:
+    """cloudpickle would send a class method's code and globals, and not its name."""
+    return Decoder.shared(tree, topology, lexicon, lm)

@@ -57,7 +57,14 @@ class GmmOptions(SearchOptions):
 
 
 class GmmSystem:
-    def __init__(self, model: GmmHmm, language: Language) -> None:
+    def __init__(
+        self,
+        model: GmmHmm,
+        language: Language,
+        bottlenecks: Callable[[Show, Store], list[Array]] | None = None,
+    ) -> None:
+        """`bottlenecks` gives each segment's tandem features, if they are an encoder's."""
+        self._bottlenecks = bottlenecks
         self.model, self.language, lexicon = model, language, language.lexicon_of(model.phones)
         self.decoder = Decoder.shared(model.tree, Topology.of(model), lexicon, language.pruned)
 
@@ -69,6 +76,8 @@ class GmmSystem:
             problem = f"a GMM system cannot adapt by {min(unknown)}. Use {', '.join(METHODS)}"
         elif "vtln" in spec.adapt and not model.front_end.voice:
             problem = f"{spec.system} was trained without vtln. Train it with vtln: true"
+        elif model.front_end.encoder and options.frame_rate != FRAME_RATE:
+            problem = "an encoder's frames are 10 ms apart. Remove frame_shift"
         elif spec.incremental and (model.discriminative or len(set(spec.adapt) - {"vtln"}) != 1):
             problem = "incremental is for either fmllr or mllr, of a gmm system. Remove it"
         elif model.discriminative and model.unadapted and not on_adapted:
@@ -85,10 +94,10 @@ class GmmSystem:
         if spec.incremental:
             model, mllr = self._model(spec), "mllr" in spec.adapt
             classes = store.run(speech_classes, model, model.mixtures) if mllr else None
+            speech_of = self._listener(show, spec, store)
 
             def follow(members: list[int]) -> list[Lattice]:
-                speech = self._speech(show, [show.segments[i] for i in members], spec, store)
-                own = [places[index] for index in members]
+                speech, own = speech_of(members), [places[index] for index in members]
                 return store.run(_follow, self.decoder, model, classes, speech, own, options)
 
             return _by_speaker(show, follow, store, label)
@@ -106,10 +115,11 @@ class GmmSystem:
         model, spellings = self._model(spec), self.decoder.spellings
         mixtures = model.discriminative or model.mixtures
         classes = store.run(speech_classes, model, mixtures) if "mllr" in spec.adapt else None
+        speech_of = self._listener(show, spec, store)
 
         def adapt_speaker(members: list[int]) -> list[tuple[Mixtures, Array]]:
             segments, own = [show.segments[index] for index in members], mixtures
-            speech, targets = self._speech(show, segments, spec, store), []
+            speech, targets = speech_of(members), []
             if supervision is not None:
                 heard, lengths = [supervision[i] for i in members], np.diff(speech.bounds).tolist()
                 rate = _options(spec).frame_rate
@@ -133,8 +143,21 @@ class GmmSystem:
             return self.model
         return replace(self.model, mixtures=self.model.unadapted, unadapted=None)
 
-    def _speech(self, show: Show, segments: Sequence[Segment], spec: Pass, store: Store) -> Speech:
-        """One speaker's frames, normalised and projected."""
+    def _listener(self, show: Show, spec: Pass, store: Store) -> Callable[[list[int]], Speech]:
+        """A function from the numbers of one speaker's segments to their projected frames."""
+        tandem = self._bottlenecks(show, store) if self._bottlenecks else None
+
+        def speech_of(members: list[int]) -> Speech:
+            speech = self._normalised(show, [show.segments[i] for i in members], spec, store)
+            if tandem:
+                speech = speech.widened([tandem[index] for index in members])
+            return replace(speech, features=self.model.front_end.project(speech))
+
+        return speech_of
+
+    def _normalised(
+        self, show: Show, segments: Sequence[Segment], spec: Pass, store: Store
+    ) -> Speech:
         front_end, warps = self.model.front_end, [1.0] * len(segments)
         if "vtln" in spec.adapt and front_end.voice:
             heard = [(show.audio, segment.start, segment.end) for segment in segments]
@@ -146,8 +169,7 @@ class GmmSystem:
         spans = [(s.start, s.end, warp) for s, warp in zip(segments, warps, strict=True)]
         shift = SAMPLE_RATE * _options(spec).frame_shift // 1000
         static = store.run(segment_features, show.audio, spans, [front_end.settings], shift)
-        speech = front_end.normalise([features for (features,) in static])
-        return replace(speech, features=front_end.project(speech))
+        return front_end.normalise([features for (features,) in static])
 
 
 def _options(spec: Pass) -> GmmOptions:

@@ -11,6 +11,7 @@ from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import Audio
 from orchestrator.jobs.store import Store
 from orchestrator.lm.biasing import Knowledge
+from orchestrator.lm.ngram import NgramModel
 from orchestrator.records import Segment
 from orchestrator.settings import build
 from orchestrator.systems.base import System
@@ -29,6 +30,7 @@ _DEVICES = ("auto", "cpu", "cuda")
 class SystemSettings:
     kind: str = ""
     checkpoint: str = ""  # a hub name or a folder; for homophones an optional masked LM
+    lm: str = "general"  # or "trained", the model's own
 
 
 def load_system(
@@ -39,14 +41,22 @@ def load_system(
     device: str,
     store: Store,
     encoding: str | None = None,
+    trained: NgramModel | None = None,
+    encoders: Sequence[str] = (),
 ) -> System:
-    """`text`, in `encoding` where that is given, and `hotwords` go to the systems with an LM."""
+    """`text`, in `encoding` where that is given, and `hotwords` go to the systems with an LM.
+
+    Beside a trained model, `trained` is its LM, and `encoders` are the checkpoints of its heads.
+    """
     entry = _entry(settings, device)
     if entry.kind == "whisper":
-        model = WhisperModel(entry.checkpoint, device, store.workers.count)
+        model = WhisperModel.shared(entry.checkpoint, device, store.workers.count)
         model.check_language(lang)
-        return WhisperSystem(model)
-    knowledge = Knowledge.load(lang, text, hotwords, store, encoding)
+        return WhisperSystem(model, entry.checkpoint in encoders)
+    if entry.lm not in ("general", "trained") or (entry.lm == "trained" and trained is None):
+        raise CrosspassError(f"lm={entry.lm}: use general or, with model=, trained.")
+    own = trained if entry.lm == "trained" else None
+    knowledge = Knowledge.load(lang, text, hotwords, store, encoding, own)
     if entry.kind == "ctc":
         return CtcSystem(CtcModel(entry.checkpoint, device, store.workers.count), knowledge)
     if entry.kind == "icefall":

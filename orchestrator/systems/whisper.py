@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,15 +13,15 @@ from orchestrator.decoding.confusion import ConfusionNetwork
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import Audio
 from orchestrator.jobs.store import Store
-from orchestrator.jobs.workers import progress
-from orchestrator.records import Segment
+from orchestrator.records import Array, Segment
 from orchestrator.segmentation.splitting import split_long
 from orchestrator.settings import build
 from orchestrator.systems.base import Hypothesis, Pass, Show
+from orchestrator.systems.encoder import encode_window
 from orchestrator.systems.memory import release_memory
 from orchestrator.systems.whisper_faults import Fault, fault_of, without_loops
 from orchestrator.systems.whisper_model import WINDOW_SECONDS, WhisperModel
-from orchestrator.systems.whisper_search import hear, language_shares, pack
+from orchestrator.systems.whisper_search import hear, language_shares, pack, window_spans
 from orchestrator.systems.whisper_text import Transcript, transcripts
 
 _BATCH = 8  # windows; each holds about 150 MB while whisper-small decodes it
@@ -48,6 +48,7 @@ class _Attempt:
 @dataclass(frozen=True)
 class WhisperSystem:
     model: WhisperModel
+    shares_encoder: bool = False  # keep the encoder's states in the store, for a trained system
 
     def decode(
         self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
@@ -100,25 +101,30 @@ class WhisperSystem:
         store: Store,
         label: str,
     ) -> list[_Attempt]:
-        attempts: dict[int, _Attempt] = {}
-        batches = math.ceil(len(windows) / _BATCH)
         # Windows of like length end together, which keeps the batch full.
         windows = sorted(windows, key=lambda own: sum(segments[index].duration for index in own))
+
+        def attempt(places: Array) -> dict[int, _Attempt]:
+            batch, attempts = [windows[place] for place in places], {}
+            spans = [[segments[index] for index in own] for own in batch]
+            encoded = [
+                store.keep(encode_window, self.model, window_spans(show.audio, window))
+                for window in (spans if self.shares_encoder else ())
+            ]
+            results = store.run(hear, self.model, show.audio, spans, show.lang, beam, encoded)
+            for own, window, heard in zip(batch, spans, results, strict=True):
+                for place, found in enumerate(transcripts(heard, window, self.model.pieces)):
+                    samples = show.audio.read(window[place].start, window[place].end)
+                    foreign = heard.spoken[place] != heard.lang
+                    fault = fault_of(found, samples, heard.no_speech, foreign)
+                    attempts[own[place]] = _Attempt(found, fault, len(own) == 1)
+            release_memory()
+            return attempts
+
         release_memory()
-        with progress(f"{show.name}: {label}", batches) as advance:
-            for places in np.array_split(np.arange(len(windows)), batches) if windows else ():
-                batch = [windows[place] for place in places]
-                spans = [[segments[index] for index in own] for own in batch]
-                results = store.run(hear, self.model, show.audio, spans, show.lang, beam)
-                for own, window, heard in zip(batch, spans, results, strict=True):
-                    for place, found in enumerate(transcripts(heard, window, self.model.pieces)):
-                        segment = window[place]
-                        samples = show.audio.read(segment.start, segment.end)
-                        foreign = heard.spoken[place] != heard.lang
-                        fault = fault_of(found, samples, heard.no_speech, foreign)
-                        attempts[own[place]] = _Attempt(found, fault, len(own) == 1)
-                release_memory()
-                advance()
+        count = math.ceil(len(windows) / _BATCH)
+        batches = np.array_split(np.arange(len(windows)), count) if windows else []
+        attempts = ChainMap(*store.workers.map_threaded(attempt, batches, f"{show.name}: {label}"))
         return [attempts[index] for index in range(len(segments))]
 
 

@@ -9,6 +9,7 @@ import tempfile
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from platformdirs import user_cache_path
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 
 WINDOW_SECONDS = 30
 _MEL_FRAMES = 3000
+
+_models: WeakValueDictionary[tuple[str, str, int], WhisperModel] = WeakValueDictionary()
 
 
 class WhisperModel:
@@ -40,6 +43,12 @@ class WhisperModel:
         if "<|notimestamps|>" not in self.ids:
             raise CrosspassError(f"{name}: it is not a Whisper model. Name one, or change `kind`.")
         self.multilingual = len(self.ids) >= 51865  # as CTranslate2 tells them apart
+
+    @classmethod
+    def shared(cls, name: str, device: str, threads: int) -> WhisperModel:
+        """Systems with one checkpoint hold its weights once."""
+        model = cls(name, device, threads)
+        return _models.setdefault((model.fingerprint, device, threads), model)
 
     @cached_property
     def pieces(self) -> list[bytes]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.frontend.audio import SAMPLE_RATE, Audio
+from orchestrator.jobs.kept import Kept
 from orchestrator.records import Array, Segment
 from orchestrator.systems.whisper_model import WINDOW_SECONDS, WhisperModel, as_storage
 
@@ -70,19 +71,31 @@ def pack(segments: Sequence[Segment]) -> list[list[int]]:
     return windows
 
 
-def window_samples(audio: Audio, window: Sequence[Segment]) -> Array:
+def joined_samples(spans: Sequence[tuple[Audio, float, float]]) -> Array:
     gap = np.zeros(round(GAP * SAMPLE_RATE), np.float32)
-    return np.concatenate([part for s in window for part in (audio.read(s.start, s.end), gap)])
+    return np.concatenate([part for audio, *times in spans for part in (audio.read(*times), gap)])
+
+
+def window_spans(audio: Audio, window: Sequence[Segment]) -> list[tuple[Audio, float, float]]:
+    return [(audio, segment.start, segment.end) for segment in window]
 
 
 def hear(
-    model: WhisperModel, audio: Audio, windows: Sequence[Sequence[Segment]], lang: str, beam: int
+    model: WhisperModel,
+    audio: Audio,
+    windows: Sequence[Sequence[Segment]],
+    lang: str,
+    beam: int,
+    encoded: Sequence[Kept[Array]] = (),
 ) -> list[Heard]:
     """Decode windows as one batch, which shares the cost of reading the weights at each step.
 
     A window wholly in another language than `lang` is transcribed in that one.
     """
-    states = np.stack([model.encode(window_samples(audio, window)) for window in windows])
+    if encoded:
+        states = np.stack([own.load() for own in encoded], dtype=np.float32)
+    else:
+        states = np.stack([model.encode(joined_samples(window_spans(audio, w))) for w in windows])
     spoken = [_spoken(model, own, w, lang) for own, w in zip(states, windows, strict=True)]
     langs = [found[0] if len(set(found)) == 1 else lang for found in spoken]
     results = model.engine.generate(
@@ -116,7 +129,7 @@ def hear(
 def language_shares(
     model: WhisperModel, audio: Audio, window: Sequence[Segment]
 ) -> dict[str, float]:
-    return model.languages(model.encode(window_samples(audio, window)))
+    return model.languages(model.encode(joined_samples(window_spans(audio, window))))
 
 
 def _spoken(

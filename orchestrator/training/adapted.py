@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from orchestrator.acoustic.gmm_hmm import GmmHmm
 from orchestrator.adaptation.map import map_update
 from orchestrator.errors import CrosspassError
-from orchestrator.jobs.workers import Workers
+from orchestrator.jobs.store import Store
 from orchestrator.training.gmm import Phonetics, resume
 from orchestrator.training.shards import Shard
 
@@ -36,10 +36,10 @@ def adapt_system(
     model: GmmHmm,
     settings: AdaptedSettings,
     phonetics: Phonetics,
-    workers: Workers,
+    store: Store,
 ) -> GmmHmm:
     """Passes of Viterbi alignment and MAP estimation, with `model` as the prior throughout."""
-    trainer = resume(shards, model, None, phonetics, workers)
+    trainer = resume(shards, model, None, phonetics, store)
     for iteration in range(settings.iterations):
         if iteration:
             trainer.align(label="aligning")

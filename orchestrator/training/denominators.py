@@ -12,36 +12,31 @@ from orchestrator.decoding.hmm_graph import Topology, expand_phones
 from orchestrator.decoding.phone_lattice import phone_lattice
 from orchestrator.decoding.search import Beams, search_widening
 from orchestrator.decoding.word_graph import Spellings
-from orchestrator.jobs.store import Store
 from orchestrator.lexicon.lexicon import Lexicon
 from orchestrator.lm.kneser_ney import estimate
 from orchestrator.records import Array
 from orchestrator.training.objectives import Competitors, phone_accuracy, reference_phones
-from orchestrator.training.trainer import Part
+from orchestrator.training.parts import Changes, Part
+from orchestrator.training.trainer import Trainer
 
 BEAMS = Beams(beam=10.0, max_active=1500, lattice_beam=7.0)
 _SHARPER = 1.6  # the search's acoustic scale, over the objective's
 _ARCS_PER_FRAME = 1.5
 
 
-def denominator_lattices(
-    parts: Sequence[Part],
-    model: GmmHmm,
-    lexicon: Lexicon,
-    words: Sequence[str],
-    acoustic_scale: float,
-    store: Store,
-) -> list[list[Competitors]]:
-    """For each part, those of its aligned utterances, under a unigram of the transcripts."""
-    beams = replace(BEAMS, acoustic_scale=_SHARPER * acoustic_scale)
-    sentences = [[words[w] for w in ids] for part in parts for ids in part.shard.words]
+def add_denominators(
+    trainer: Trainer, model: GmmHmm, lexicon: Lexicon, words: Sequence[str], acoustic_scale: float
+) -> None:
+    """Give each part the "lattices" of its aligned utterances, by a unigram of the transcripts."""
+    beams, store = replace(BEAMS, acoustic_scale=_SHARPER * acoustic_scale), trainer.store
+    sentences = [[words[w] for w in ids] for part in trainer.parts for ids in part.shard.words]
     graph = unigram_graph(sentences, lexicon, model.tree, model.hmm_states)
 
-    def lattices(part: Part) -> list[Competitors]:
-        speech = Speech(part.features, part.shard.speech.bounds)
-        return store.run(_search_shard, graph, model, speech, part.events, beams)
+    def lattices(part: Part) -> Changes:
+        speech = Speech(part.features, part.shard.bounds)
+        return {"lattices": store.keep(_search_shard, graph, model, speech, part.events, beams)}
 
-    return store.workers.map(lattices, parts, "denominator lattices")
+    trainer.update(lattices, "denominator lattices")
 
 
 def unigram_graph(

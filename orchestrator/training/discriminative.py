@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import logging
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from orchestrator.acoustic import estimation
 from orchestrator.acoustic.extended_baum_welch import DiscriminativeStats, update_ebw
@@ -20,12 +23,13 @@ from orchestrator.jobs.workers import progress
 from orchestrator.lexicon.language import Language
 from orchestrator.records import Array
 from orchestrator.training import differentials
-from orchestrator.training.denominators import denominator_lattices
+from orchestrator.training.denominators import add_denominators
 from orchestrator.training.differentials import Criterion
 from orchestrator.training.gmm import Alignments, Phonetics, resume
 from orchestrator.training.objectives import Competitors, reference_phones
+from orchestrator.training.parts import Changes, Part
 from orchestrator.training.shards import Shard
-from orchestrator.training.trainer import Part, Trainer
+from orchestrator.training.trainer import Trainer
 from orchestrator.training.tying import sum_by
 
 log = logging.getLogger(__name__)
@@ -33,6 +37,7 @@ log = logging.getLogger(__name__)
 _FMPE_FRAMES_PER_GAUSSIAN = 2000
 _LARGEST_STEP = 1.0  # of an element of M, in standard deviations of the features
 _FMPE_LEAST_FRAMES = 20  # a Gaussian seen this little takes half steps
+_SPARSE = ("data", "indices", "indptr")  # the arrays in which a part keeps its fMPE posteriors
 
 
 @dataclass(frozen=True)
@@ -56,38 +61,41 @@ class DiscriminativeSettings:
 
 
 class _Lattices:
-    """A trainer's parts with their denominator lattices."""
+    """An objective over the denominator lattices of a trainer's parts."""
 
-    def __init__(
-        self, trainer: Trainer, lattices: list[list[Competitors]], criterion: Criterion
-    ) -> None:
+    def __init__(self, trainer: Trainer, criterion: Criterion) -> None:
+        def units(part: Part) -> int:
+            spans = (slice(c.begin, c.begin + c.lattice.frames.max()) for c in _competitors(part))
+            if criterion.objective == "mmi":
+                return int(sum(span.stop - span.start for span in spans))
+            return sum(np.count_nonzero(reference_phones(part.events[s])[0] > NOISE) for s in spans)
+
         self.trainer, self.criterion = trainer, criterion
-        self.lattices = dict(zip(trainer.parts, lattices, strict=True))
-        self.direct: dict[Part, Array] = {}
         # MPE's objective is reported for a reference phone, and MMI's for a frame.
-        self.units = 0
-        for part in trainer.parts:
-            for each in self.lattices[part]:
-                events = part.events[each.begin : each.begin + each.lattice.frames.max()]
-                phones = np.count_nonzero(reference_phones(events)[0] > NOISE)
-                self.units += phones if criterion.objective == "mpe" else len(events)
+        self.units = trainer.total(units)
 
     def statistics(self, label: str, *, keep_direct: bool = False) -> DiscriminativeStats:
-        mixtures = self.trainer.mixtures
+        """With `keep_direct`, each part also gets the "direct" differential of its frames."""
+        mixtures, tree, criterion = self.trainer.mixtures, self.trainer.tree, self.criterion
 
-        def of_part(part: Part) -> DiscriminativeStats:
-            reference = self.trainer.tree.classify(part.events.clip(0))
+        def of_part(part: Part) -> tuple[Changes, DiscriminativeStats]:
+            reference = tree.classify(part.events.clip(0))
             value, occupancy = differentials.occupancies(
-                mixtures, part.features, reference, self.lattices[part], self.criterion
+                mixtures, part.features, reference, _competitors(part), criterion
             )
-            if keep_direct:
-                direct = differentials.direct_differential(mixtures, occupancy, part.features)
-                self.direct[part] = direct
-            return differentials.discriminative_stats(value, occupancy, part.features)
+            stats = differentials.discriminative_stats(value, occupancy, part.features)
+            if not keep_direct:
+                return {}, stats
+            direct = differentials.direct_differential(mixtures, occupancy, part.features)
+            return {"direct": direct}, stats
 
-        stats = self.trainer.total(of_part)
+        stats = reduce(operator.add, self.trainer.changing(of_part))
         log.info("%s: the objective is %.4f", label, stats.objective / max(self.units, 1))
         return stats
+
+
+def _competitors(part: Part) -> list[Competitors]:
+    return list(part.read("lattices", list[Competitors]))
 
 
 def train_discriminative(
@@ -102,12 +110,12 @@ def train_discriminative(
     if not settings.fmpe_iterations + settings.iterations:
         return model
     lexicon, words = language.lexicon_of(model.phones), language.pruned.words
-    trainer = resume(shards, model, alignments, Phonetics.of(lexicon, words), store.workers)
+    trainer = resume(shards, model, alignments, Phonetics.of(lexicon, words), store)
     scale, fmpe = 1 / settings.lm_weight, None
-    found = denominator_lattices(trainer.parts, model, lexicon, words, scale, store)
+    add_denominators(trainer, model, lexicon, words, scale)
     if settings.fmpe_iterations:
-        fmpe = _train_fmpe(_Lattices(trainer, found, Criterion("mpe", 0.0, scale)), settings)
-    lattices = _Lattices(trainer, found, Criterion(settings.objective, settings.boost, scale))
+        fmpe = _train_fmpe(_Lattices(trainer, Criterion("mpe", 0.0, scale)), settings)
+    lattices = _Lattices(trainer, Criterion(settings.objective, settings.boost, scale))
     with progress(settings.objective.upper(), settings.iterations) as advance:
         for iteration in range(settings.iterations):
             stats = lattices.statistics(
@@ -125,9 +133,16 @@ def _train_fmpe(lattices: _Lattices, settings: DiscriminativeSettings) -> Fmpe:
     size = max(8, trainer.frames // _FMPE_FRAMES_PER_GAUSSIAN)
     gaussians, dim = _posterior_gaussians(trainer, size), trainer.mixtures.means.shape[1]
     fmpe = Fmpe(gaussians, np.zeros((len(gaussians.weights), len(CONTEXTS), dim), np.float32))
-    found = trainer.workers.map(lambda part: fmpe.posteriors(part.features), trainer.parts)
-    posteriors = dict(zip(trainer.parts, found, strict=True))
-    seen = np.sum([own.sum(axis=0) for own in found], axis=0).reshape(-1, 1, 1)
+
+    def find_posteriors(part: Part) -> tuple[Changes, Array]:
+        own = fmpe.posteriors(part.features)
+        return {name: getattr(own, name) for name in _SPARSE}, np.asarray(own.sum(axis=0))
+
+    def posteriors(part: Part) -> csr_matrix:
+        shape = part.shard.frames, len(gaussians.weights)
+        return csr_matrix(tuple(map(part.read, _SPARSE)), shape)
+
+    seen = reduce(operator.add, trainer.changing(find_posteriors)).reshape(-1, 1, 1)
     rate = np.sqrt(trainer.mixtures.variances.mean(axis=0)) * seen / (seen + _FMPE_LEAST_FRAMES)
     size_of_step = 0.0
 
@@ -139,10 +154,10 @@ def _train_fmpe(lattices: _Lattices, settings: DiscriminativeSettings) -> Fmpe:
 
         def gradients(part: Part) -> Array:
             """The gradient, and the sum of its terms' sizes."""
-            by_frame, features = lattices.direct.pop(part), part.aligned_features()
+            by_frame, features = part.read("direct"), part.aligned_features
             shares = mixtures.posteriors(features, part.states)[0]
             by_frame[part.aligned] += differentials.feature_differential(shares, indirect, features)
-            bounds, own = part.shard.speech.bounds, posteriors[part]
+            bounds, own = part.shard.bounds, posteriors(part)
             return np.array(
                 [projection_gradient(own, bounds, g) for g in (by_frame, np.abs(by_frame))]
             )
@@ -155,10 +170,10 @@ def _train_fmpe(lattices: _Lattices, settings: DiscriminativeSettings) -> Fmpe:
             size_of_step = min(wanted / max(slope, 1e-10), _LARGEST_STEP)
         change = replace(fmpe, projection=(size_of_step * direction).astype(np.float32))
 
-        def move(part: Part) -> None:
-            part.features += change.offsets(posteriors[part], part.shard.speech.bounds)
+        def move(part: Part) -> Changes:
+            return {"features": part.features + change.offsets(posteriors(part), part.shard.bounds)}
 
-        trainer.workers.map(move, trainer.parts)
+        trainer.update(move)
         trainer.reestimate()
         return change.projection
 

@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orchestrator.acoustic.gmm_hmm import FrontEnd, GmmHmm
+from orchestrator.acoustic.gmm_hmm import FrontEnd, GmmHmm, Speech
 from orchestrator.acoustic.tree import Tree
 from orchestrator.decoding.hmm_graph import Topology
 from orchestrator.decoding.word_graph import Spellings
 from orchestrator.frontend.features import FeatureSettings
 from orchestrator.frontend.transforms import delta_projection
+from orchestrator.jobs.kept import Kept
 from orchestrator.jobs.store import Store
-from orchestrator.jobs.workers import Workers, progress
+from orchestrator.jobs.workers import progress
 from orchestrator.lexicon.lexicon import Lexicon
 from orchestrator.records import Array
 from orchestrator.training.gmm_settings import GmmSettings
@@ -55,19 +56,17 @@ class Phonetics:
 class Alignments:
     """The event of every frame of each shard, and the tree that they were made with."""
 
-    events: list[Array]
+    events: list[Kept[Array]]
     tree: Tree
     failed: list[str]  # the places of the utterances that have none
     doubtful: tuple[str, ...] = ()  # and of those that fit far worse than their speaker's others
 
 
 def new_trainer(
-    shards: Sequence[Shard], phonetics: Phonetics, workers: Workers, start: Alignments | None = None
+    shards: Sequence[Shard], phonetics: Phonetics, store: Store, start: Alignments | None = None
 ) -> Trainer:
     topology = phonetics.topology
-    trainer = Trainer(
-        shards, phonetics.spellings, topology, workers, start.events if start else None
-    )
+    trainer = Trainer(shards, phonetics.spellings, topology, store, start.events if start else None)
     trainer.use_tree(start.tree if start else monophone_tree(phonetics.phones, topology.states))
     return trainer
 
@@ -77,10 +76,10 @@ def resume(
     model: GmmHmm,
     alignments: Alignments | None,
     phonetics: Phonetics,
-    workers: Workers,
+    store: Store,
 ) -> Trainer:
     """A trainer that goes on from `model`. Speech that it was not trained on is aligned first."""
-    trainer = new_trainer(shards, phonetics, workers, alignments)
+    trainer = new_trainer(shards, phonetics, store, alignments)
     trainer.use_tree(model.tree)
     trainer.use_front_end(model.front_end)
     if alignments is None:
@@ -93,8 +92,8 @@ def resume(
 
 
 def _alignments(trainer: Trainer, label: str) -> Alignments:
-    failed = trainer.align(label=label)
-    events = [part.events for part in trainer.parts]
+    failed, store = trainer.align(label=label), trainer.store
+    events = list(trainer.each(lambda part: store.put(part.events)))
     return Alignments(events, trainer.tree, failed, trainer.doubtful())
 
 
@@ -108,12 +107,12 @@ def _growth(trainer: Trainer, gaussians: int, steps: int) -> list[int]:
 
 
 def flat_start(
-    shards: Sequence[Shard], features: FeatureSettings, phonetics: Phonetics, workers: Workers
+    shards: Sequence[Shard], features: FeatureSettings, phonetics: Phonetics, store: Store
 ) -> Alignments:
     """Train monophones on a sample of the corpus, from no alignments at all; align all of it."""
-    frames = np.cumsum([len(shard.speech.features) for shard in shards])
+    frames = np.cumsum([shard.frames for shard in shards])
     count = 2 * (1 + int(np.searchsorted(frames, _FLAT_START_FRAMES)) // 2)
-    sample = new_trainer(shards[:count], phonetics, workers)
+    sample = new_trainer(shards[:count], phonetics, store)
     sample.use_front_end(_deltas(features))
     sample.align(flat=True)
     sample.start_mixtures()
@@ -124,7 +123,7 @@ def flat_start(
             sample.reestimate(size)
             sample.reestimate()
             advance()
-    whole = new_trainer(shards, phonetics, workers)
+    whole = new_trainer(shards, phonetics, store)
     whole.use_front_end(sample.front_end)
     whole.mixtures = sample.mixtures
     return _alignments(whole, "aligning with monophones")
@@ -135,10 +134,10 @@ def first_triphones(
     features: FeatureSettings,
     phonetics: Phonetics,
     start: Alignments,
-    workers: Workers,
+    store: Store,
 ) -> Alignments:
     """Sharpen the monophones' alignments with a small triphone model on delta features."""
-    trainer = new_trainer(shards, phonetics, workers, start)
+    trainer = new_trainer(shards, phonetics, store, start)
     trainer.use_front_end(_deltas(features))
     states, gaussians = GmmSettings().sizes(trainer.frames // 4)
     trainer.tie_states([states], phonetics.phones, phonetics.classes)
@@ -155,16 +154,16 @@ def full_system(
     settings: GmmSettings,
     phonetics: Phonetics,
     start: Alignments,
-    workers: Workers,
+    store: Store,
 ) -> tuple[GmmHmm, Alignments]:
     """Estimate LDA and MLLT, then a new tree and mixtures; with `sat`, on adapted frames."""
-    trainer = new_trainer(shards, phonetics, workers, start)
+    trainer = new_trainer(shards, phonetics, store, start)
     states, gaussians = settings.sizes(trainer.frames)
     if settings.transform == "deltas":
         deltas = delta_projection(front_end.settings.dim, front_end.context)
         trainer.use_front_end(replace(front_end, projection=deltas))
     else:
-        trainer.lda(front_end, settings.dim)
+        trainer.lda(front_end, settings.dim, settings.tandem)
     trainer.start_mixtures()
     with progress(f"{front_end.settings.kind} system", 26) as advance:
         for step, size in enumerate(_growth(trainer, gaussians // 4, 8)):
@@ -183,7 +182,9 @@ def full_system(
             trainer.reestimate(size)
             if step in (3, 9) and settings.sat:
                 trainer.fmllr()
-            elif step in (6, 13):
+            elif step == 6:
+                trainer.align()
+            elif step == 13:
                 alignments = _alignments(trainer, "")
             advance()
     if settings.weight_sets > 1:
@@ -201,11 +202,6 @@ def full_system(
     return model, alignments
 
 
-def with_tandem(shards: Sequence[Shard], front_end: FrontEnd, workers: Workers) -> list[Shard]:
-    """The shards with the outputs of the front end's network, if it has one."""
-    return workers.map(lambda s: replace(s, speech=front_end.append_tandem(s.speech)), shards)
-
-
 def train_gmm(
     shards: Sequence[Shard],
     front_end: FrontEnd,
@@ -215,13 +211,18 @@ def train_gmm(
     store: Store,
 ) -> tuple[GmmHmm, Alignments, Sequence[Shard]]:
     """A maximum-likelihood system, and the shards as it hears them. Each stage is a stored job."""
-    workers, features = store.workers, front_end.settings
+    features = front_end.settings
     if start is None:
-        start = store.run(flat_start, shards, features, phonetics, workers)
-        start = store.run(first_triphones, shards, features, phonetics, start, workers)
-    if settings.tandem:
-        speech = [shard.speech for shard in shards]
-        tandem = store.run(train_tandem, speech, start.events, start.tree, settings.tandem, workers)
-        front_end = replace(front_end, tandem=tandem)
-        shards = with_tandem(shards, front_end, workers)
-    return *store.run(full_system, shards, front_end, settings, phonetics, start, workers), shards
+        start = store.run(flat_start, shards, features, phonetics, store)
+        start = store.run(first_triphones, shards, features, phonetics, start, store)
+    if settings.tandem and not settings.encoder:
+        inputs = shards, start.events, start.tree, settings.tandem
+        front_end = replace(front_end, tandem=store.run(train_tandem, *inputs, store.workers))
+        shards = store.workers.map(
+            lambda own: replace(own, speech=store.keep(_with_tandem, front_end, own.speech)), shards
+        )
+    return *store.run(full_system, shards, front_end, settings, phonetics, start, store), shards
+
+
+def _with_tandem(front_end: FrontEnd, speech: Kept[Speech]) -> Speech:
+    return front_end.append_tandem(speech.load(Speech))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from orchestrator.acoustic.head import BOTTLENECK
 from orchestrator.errors import CrosspassError
 
 
@@ -20,6 +21,7 @@ class GmmSettings:
     transform: str = "mllt"  # LDA and MLLT; or "lda" alone; or "deltas"
     dim: int = 40
     tandem: int = 0  # features of a network, appended after LDA
+    encoder: str | None = None  # the system of kind encoder that is that network
     phones: str = "default"  # or one of `lm.phone_sets`
     width: int = 3  # phones that the tree sees: 1, 3 or 5
     cross_word: bool = True
@@ -44,6 +46,8 @@ class GmmSettings:
             problem = f"transform={self.transform} is unknown. Use mllt, lda or deltas"
         elif self.transform == "deltas" and (self.tandem or self.context < 2):
             problem = "deltas need a context of 2 or more, and no tandem. Use transform=mllt"
+        elif self.encoder and not (self.alignments and 0 < self.tandem <= BOTTLENECK):
+            problem = f"encoder needs alignments, and a tandem from 1 to {BOTTLENECK}. Give them"
         elif self.vtln and self.features == "fbank":
             problem = "vtln chooses its warps on cepstra. Use other features than fbank"
         else:

@@ -82,9 +82,11 @@ def train_mpe(
     return replace(model, networks=tuple(network.arrays() for network in merged.networks))
 
 
-def expected_accuracy(rivals: Competitors, scores: Tensor) -> tuple[float, Tensor]:
+def expected_accuracy(
+    rivals: Competitors, scores: Tensor, scale: float = Criterion.acoustic_scale
+) -> tuple[float, Tensor]:
     """The MPE objective of (frames, classes) scores, and a scalar that has its gradient."""
-    cells, scale = Cells.of([rivals]), Criterion().acoustic_scale
+    cells = Cells.of([rivals])
     used = scale * scores[cells.frames, cells.states.astype(np.int64)]
     value, by_arc = lattice_objective([rivals], cells.to_arcs(used.detach().cpu().numpy()), "mpe")
     return value, used @ used.new_tensor(cells.from_arcs(by_arc))

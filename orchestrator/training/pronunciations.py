@@ -17,7 +17,8 @@ from orchestrator.lexicon.lexicon import Lexicon, Pronunciation
 from orchestrator.lexicon.noises import NOISE_CLASSES
 from orchestrator.records import Array
 from orchestrator.text.tokens import has_han
-from orchestrator.training.trainer import Part, Trainer
+from orchestrator.training.parts import Part
+from orchestrator.training.trainer import Trainer
 
 log = logging.getLogger(__name__)
 
@@ -121,7 +122,7 @@ def _count_uses(
         found: list[tuple[int, Array]] = []
         for index, sentence in enumerate(part.shard.words):
             if any(len(candidates[words[word]]) > 1 for word in sentence):
-                begin, end = part.shard.speech.bounds[index : index + 2]
+                begin, end = part.shard.bounds[index : index + 2]
                 events = aligner.align(trainer.mixtures, part.features[begin:end], sentence)
                 # A user's dictionary may spell a word with silence, which hides its beginning.
                 if events is not None and len(heard := _spoken(events)) == len(sentence):
@@ -129,7 +130,7 @@ def _count_uses(
         return found
 
     uses: dict[str, Counter[Pronunciation]] = defaultdict(Counter)
-    for found in trainer.workers.map(choices, trainer.parts, "pronunciations"):
+    for found in trainer.each(choices, "pronunciations"):
         for word, heard in found:
             if (variant := tuple(phones[phone] for phone in heard)) in candidates[words[word]]:
                 uses[words[word]][variant] += 1

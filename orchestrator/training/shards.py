@@ -6,14 +6,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from orchestrator.acoustic.gmm_hmm import FrontEnd, Speech
 from orchestrator.frontend.audio import Audio
-from orchestrator.frontend.segments import segment_features
+from orchestrator.frontend.features import compute_features
 from orchestrator.frontend.vtln import Span, choose_warp
 from orchestrator.jobs.fingerprint import fields_fingerprint, fingerprint
+from orchestrator.jobs.kept import Kept
 from orchestrator.jobs.store import Store
 from orchestrator.records import Array, Segment
 
@@ -37,12 +39,20 @@ class Transcribed:
 
 @dataclass(frozen=True)
 class Shard:
-    speech: Speech  # static features, normalised by speaker
-    speakers: Array  # (speakers + 1,) bounds in frames
+    speech: Kept[Speech]  # static features, normalised by speaker
+    bounds: Array  # (utterances + 1,) in frames
+    speakers: Array  # (speakers + 1,) likewise
     words: tuple[tuple[int, ...], ...]  # of each utterance
     places: tuple[str, ...]  # of each utterance, for messages
     weights: tuple[float, ...] = ()  # of each utterance
     ignored: Array | None = None  # a mask of the frames that are aligned, but not learnt from
+
+    @property
+    def frames(self) -> int:
+        return int(self.bounds[-1])
+
+    def frame_weights(self) -> Array:
+        return np.repeat(np.array(self.weights, "f4"), np.diff(self.bounds))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -64,14 +74,18 @@ def _speakers(corpus: Sequence[Transcribed]) -> list[list[tuple[int, int]]]:
     return groups
 
 
+def _spans(corpus: Sequence[Transcribed], members: Sequence[tuple[int, int]]) -> list[Span]:
+    segments = ((corpus[r].audio, corpus[r].segments[s]) for r, s in members)
+    return [(audio, segment.start, segment.end) for audio, segment in segments]
+
+
 def speaker_spans(corpus: Sequence[Transcribed]) -> list[list[Span]]:
-    return [
-        [
-            (corpus[r].audio, corpus[r].segments[s].start, corpus[r].segments[s].end)
-            for r, s in group
-        ]
-        for group in _speakers(corpus)
-    ]
+    return [_spans(corpus, group) for group in _speakers(corpus)]
+
+
+def shard_spans(corpus: Sequence[Transcribed]) -> list[list[Span]]:
+    """Where each shard's utterances are heard."""
+    return [_spans(corpus, list(chain(*deal))) for deal in _deals(corpus)]
 
 
 def _deals(corpus: Sequence[Transcribed]) -> list[list[list[tuple[int, int]]]]:
@@ -83,13 +97,12 @@ def _deals(corpus: Sequence[Transcribed]) -> list[list[list[tuple[int, int]]]]:
 
 
 def by_segment(
-    corpus: Sequence[Transcribed], shards: Sequence[Shard], rows: Sequence[Array]
+    corpus: Sequence[Transcribed], shards: Sequence[Shard], rows: Sequence[Kept[Array]]
 ) -> list[list[Array]]:
     """Arrays with a row for each frame of a shard, sorted back by recording and segment."""
     found: dict[tuple[int, int], Array] = {}
     for deal, shard, own in zip(_deals(corpus), shards, rows, strict=True):
-        members = [member for group in deal for member in group]
-        found.update(zip(members, np.split(own, shard.speech.bounds[1:-1]), strict=True))
+        found.update(zip(chain(*deal), np.split(own.load(), shard.bounds[1:-1]), strict=True))
     return [[found[r, s] for s in range(len(each.segments))] for r, each in enumerate(corpus)]
 
 
@@ -97,57 +110,66 @@ def make_shards(
     corpus: Sequence[Transcribed], front_ends: Sequence[FrontEnd], store: Store
 ) -> list[list[Shard]]:
     """The shards of each front end. All hold the same utterances in the same order."""
-    deals = _deals(corpus)
     # Front ends that warp alike, or not at all, share one analysis of the audio.
     sharing = defaultdict(list)
     for number, front_end in enumerate(front_ends):
         sharing[fingerprint(front_end.voice)].append(number)
-    shards = {}
-    for numbers in sharing.values():
-        features = _extract(corpus, [front_ends[number] for number in numbers], store)
-        for place, number in enumerate(numbers):
-            own = [[segment[place] for segment in recording] for recording in features]
-            shards[number] = [_shard(corpus, own, front_ends[number], deal) for deal in deals]
-    return [shards[number] for number in range(len(front_ends))]
+
+    def shards_of(groups: list[list[tuple[int, int]]]) -> dict[int, Shard]:
+        speakers, shards = [_spans(corpus, group) for group in groups], {}
+        for numbers in sharing.values():
+            analysed, bounds = store.run(
+                _features, speakers, [front_ends[n] for n in numbers], store
+            )
+            for number, speech in zip(numbers, analysed, strict=True):
+                shards[number] = _shard(corpus, groups, speech, bounds)
+        return shards
+
+    found = store.workers.map(shards_of, _deals(corpus), "features")
+    return [[shards[number] for shards in found] for number in range(len(front_ends))]
 
 
-def _extract(
-    corpus: Sequence[Transcribed], front_ends: Sequence[FrontEnd], store: Store
-) -> list[list[list[Array]]]:
-    """By recording, segment and front end."""
-    settings, warps = [front_end.settings for front_end in front_ends], {}
-    if voice := front_ends[0].voice:
-        chosen = store.workers.map(
-            lambda spans: store.run(choose_warp, voice, settings[0].kind, spans),
-            speaker_spans(corpus),
-            "vocal tract lengths",
-        )
-        groups = zip(_speakers(corpus), chosen, strict=True)
-        warps = {member: warp for group, warp in groups for member in group}
+def _features(
+    speakers: Sequence[Sequence[Span]], front_ends: Sequence[FrontEnd], store: Store
+) -> tuple[list[Kept[Speech]], Array]:
+    """Each front end's frames of one shard, and their bounds.
 
-    def extract(number: int) -> list[list[Array]]:
-        segments = enumerate(corpus[number].segments)
-        spans = [(s.start, s.end, warps.get((number, index), 1.0)) for index, s in segments]
-        return store.run(segment_features, corpus[number].audio, spans, settings)
+    They are kept by content, so that a system is not trained again when another one is changed.
+    """
+    return store.workers.call(_analyse, speakers, front_ends, store)
 
-    return store.workers.map(extract, range(len(corpus)), "features")
+
+def _analyse(
+    speakers: Sequence[Sequence[Span]], front_ends: Sequence[FrontEnd], store: Store
+) -> tuple[list[Kept[Speech]], Array]:
+    settings, voice = [front_end.settings for front_end in front_ends], front_ends[0].voice
+    utterances: list[list[Array]] = [[] for _ in front_ends]
+    for spans in speakers:
+        warp = choose_warp(voice, settings[0].kind, spans) if voice else 1.0
+        static = [
+            compute_features(audio.read(start, end), settings, warp) for audio, start, end in spans
+        ]
+        for place, front_end in enumerate(front_ends):
+            utterances[place] += front_end.normalise([own[place] for own in static]).utterances()
+    speech = [Speech.of(own) for own in utterances]
+    return [store.put(own) for own in speech], speech[0].bounds
 
 
 def _shard(
     corpus: Sequence[Transcribed],
-    features: Sequence[Sequence[Array]],
-    front_end: FrontEnd,
     groups: list[list[tuple[int, int]]],
+    speech: Kept[Speech],
+    bounds: Array,
 ) -> Shard:
-    voices = [front_end.normalise([features[r][s] for r, s in group]) for group in groups]
-    members = [member for group in groups for member in group]
+    members = list(chain(*groups))
     ignored = [
-        corpus[r].ignored[s] if corpus[r].ignored else np.zeros(len(features[r][s]), bool)
-        for r, s in members
+        corpus[r].ignored[s] if corpus[r].ignored else np.zeros(frames, bool)
+        for (r, s), frames in zip(members, np.diff(bounds), strict=True)
     ]
     return Shard(
-        Speech.of([utterance for voice in voices for utterance in voice.utterances()]),
-        np.cumsum([0, *(len(voice.features) for voice in voices)]),
+        speech,
+        bounds,
+        bounds[np.cumsum([0, *map(len, groups)])],
         tuple(corpus[r].words[s] for r, s in members),
         tuple(f"{corpus[r].name} at {corpus[r].segments[s].start:.2f} s" for r, s in members),
         tuple(corpus[r].weight for r, _ in members),

@@ -10,33 +10,45 @@ from typing import Any
 import numpy as np
 
 from orchestrator.acoustic.gmm_hmm import FrontEnd, GmmHmm
+from orchestrator.acoustic.head import Head
 from orchestrator.acoustic.hybrid import Hybrid
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.features import FeatureSettings
 from orchestrator.frontend.vtln import train_voice_model
 from orchestrator.jobs.store import Store
-from orchestrator.jobs.workers import Workers
 from orchestrator.lexicon.language import Language
 from orchestrator.lexicon.lexicon import Lexicon
 from orchestrator.settings import build
+from orchestrator.systems.encoder import Window
+from orchestrator.systems.whisper_model import WhisperModel
 from orchestrator.training.adapted import AdaptedSettings, adapt_system
 from orchestrator.training.discriminative import DiscriminativeSettings, train_discriminative
+from orchestrator.training.encoded import Encoded, encode_shards, with_bottlenecks
 from orchestrator.training.gmm import Alignments, Phonetics, resume, train_gmm
 from orchestrator.training.gmm_settings import GmmSettings
+from orchestrator.training.head_settings import HeadSettings
 from orchestrator.training.hybrid_settings import HybridSettings
 from orchestrator.training.pronunciations import learn_pronunciations
-from orchestrator.training.shards import Shard, Transcribed, by_segment, make_shards, speaker_spans
+from orchestrator.training.shards import (
+    Shard,
+    Transcribed,
+    by_segment,
+    make_shards,
+    shard_spans,
+    speaker_spans,
+)
 
 log = logging.getLogger(__name__)
 
-Settings = GmmSettings | DiscriminativeSettings | AdaptedSettings | HybridSettings
+Settings = GmmSettings | DiscriminativeSettings | AdaptedSettings | HybridSettings | HeadSettings
 
 # For each kind of system: its settings, and the kinds that each of its references may name.
 KINDS: dict[str, tuple[type[Settings], dict[str, tuple[str, ...]]]] = {
-    "gmm": (GmmSettings, {"alignments": ("gmm",)}),
+    "gmm": (GmmSettings, {"alignments": ("gmm",), "encoder": ("encoder",)}),
     "discriminative": (DiscriminativeSettings, {"start": ("gmm",)}),
     "adapted": (AdaptedSettings, {"start": ("gmm", "adapted")}),
     "hybrid": (HybridSettings, {"alignments": ("gmm",), "start": ("hybrid",)}),
+    "encoder": (HeadSettings, {"alignments": ("gmm",), "start": ("encoder",)}),
 }
 
 
@@ -56,9 +68,11 @@ def system_settings(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Setti
                     f"system {name}: {key} must name a {' or '.join(kinds)} system listed earlier."
                 )
         source = settings.get(values.get("alignments") or "")
-        if isinstance(source, GmmSettings) and source.phones != values.get("phones", "default"):
+        phones = None if isinstance(own, HeadSettings) else values.get("phones", "default")
+        if isinstance(source, GmmSettings) and phones not in (None, source.phones):
             raise CrosspassError(f"system {name}: its alignments have other phones. Remove them.")
         start = settings.get(own.start) if isinstance(own, DiscriminativeSettings) else None
+        start = source if isinstance(own, HeadSettings) else start
         if isinstance(start, GmmSettings) and start.phones == "syllabic":
             raise CrosspassError(f"system {name}: it needs phones of equal length. Use others.")
         settings[name] = own
@@ -80,6 +94,8 @@ class Training:
     device: str = "auto"  # of the networks
     systems: dict[str, GmmHmm] = field(default_factory=dict)
     networks: dict[str, Hybrid] = field(default_factory=dict)
+    heads: dict[str, Head] = field(default_factory=dict)
+    encoded: dict[str, list[Encoded]] = field(default_factory=dict)  # what each head learnt from
     alignments: dict[str, Alignments] = field(default_factory=dict)
     shards: dict[str, Sequence[Shard]] = field(default_factory=dict)
 
@@ -93,7 +109,15 @@ class Training:
             if isinstance(own, HybridSettings):
                 self.networks[name] = self._hybrid(own)
                 continue
+            if isinstance(own, HeadSettings):
+                self._head(name, own)
+                continue
             if isinstance(own, GmmSettings):
+                if own.encoder:
+                    windows = [each.windows for each in self.encoded[own.encoder]]
+                    heard = self.heads[own.encoder], self.shards[name], windows
+                    self.shards[name] = with_bottlenecks(*heard, self.store)
+                    front_ends[name] = replace(front_ends[name], encoder=own.encoder)
                 start = self.alignments.get(own.alignments or "")
                 inputs = self.shards[name], front_ends[name], own, phonetics[own.phones], start
                 model, self.alignments[name], self.shards[name] = train_gmm(*inputs, self.store)
@@ -115,7 +139,7 @@ class Training:
         language = self.language
         for phones, name in {self.systems[name].phones: name for name in self.alignments}.items():
             base = self.shards[name], self.systems[name], self.alignments[name]
-            lexicon = self.store.run(_learn, *base, language, variants, priors, self.store.workers)
+            lexicon = self.store.run(_learn, *base, language, variants, priors, self.store)
             if phones == "default":
                 self.language = replace(self.language, lexicon=lexicon)
             else:
@@ -134,14 +158,36 @@ class Training:
         inputs = self.language, self.corpus, events, self.networks, self.device
         return train_hybrid(settings, *inputs, self.store)
 
+    def _head(self, name: str, settings: HeadSettings) -> None:
+        from orchestrator.acoustic.recurrent import Device
+        from orchestrator.training.head_frames import train_head
+        from orchestrator.training.head_mpe import train_head_mpe
+
+        store, where = self.store, (Device.choose(self.device), self.store.workers)
+        if settings.start:
+            self.encoded[name] = corpus = self.encoded[settings.start]
+            inputs = corpus, self.heads[settings.start], settings, self.language
+            self.heads[name] = store.run(train_head_mpe, *inputs, *where)
+            return
+        source = settings.alignments or ""
+        windows = self._windows(settings.checkpoint, self.corpus)
+        columns = self.shards[source], self.alignments[source].events, windows
+        self.encoded[name] = corpus = [Encoded(*own) for own in zip(*columns, strict=True)]
+        self.heads[name] = store.run(train_head, corpus, self.systems[source], settings, *where)
+
+    def _windows(self, checkpoint: str, corpus: Sequence[Transcribed]) -> list[list[Window]]:
+        encoder = WhisperModel(checkpoint, self.device, self.store.workers.count)
+        return encode_shards(encoder, shard_spans(corpus), self.store)
+
     def _adapted(self, settings: AdaptedSettings) -> GmmHmm:
         """Without its corpus, the system is the one that it starts from."""
         model, store = self.systems[settings.start], self.store
         if not (corpus := self.further.get(settings.data)):
             return model
         (shards,) = make_shards(corpus, [model.front_end], store)
-        phonetics = self.phonetics(model.phones)
-        return store.run(adapt_system, shards, model, settings, phonetics, store.workers)
+        if head := self.heads.get(model.front_end.encoder or ""):
+            shards = with_bottlenecks(head, shards, self._windows(head.checkpoint, corpus), store)
+        return store.run(adapt_system, shards, model, settings, self.phonetics(model.phones), store)
 
     def _front_end(self, own: GmmSettings) -> FrontEnd:
         """All of it but the projection and the tandem network."""
@@ -160,11 +206,11 @@ def _learn(
     language: Language,
     variants: bool,
     priors: bool,
-    workers: Workers,
+    store: Store,
 ) -> Lexicon:
     lexicon, words = language.lexicon_of(model.phones), language.pruned.words
     plain = replace(model, mixtures=model.unadapted or model.mixtures, unadapted=None)
-    trainer = resume(shards, plain, alignments, Phonetics.of(lexicon, words), workers)
+    trainer = resume(shards, plain, alignments, Phonetics.of(lexicon, words), store)
     return learn_pronunciations(
         lexicon, words, language.lang, trainer, variants=variants, priors=priors
     )

@@ -11,9 +11,11 @@ import numpy as np
 from orchestrator.acoustic.gmm_hmm import Speech
 from orchestrator.acoustic.tandem import Tandem
 from orchestrator.acoustic.tree import CENTRE, NOISE, STATE, Tree
+from orchestrator.jobs.kept import Kept
 from orchestrator.jobs.workers import Workers, progress
 from orchestrator.records import Array
 from orchestrator.runtime import has_bfloat16, prepare_torch
+from orchestrator.training.shards import Shard
 
 log = logging.getLogger(__name__)
 
@@ -21,19 +23,20 @@ _CONTEXT = 9
 _HIDDEN = (512, 512, 512)
 _BATCH, _EPOCHS, _RATE = 1024, 4, 3e-3
 _PAUSES_KEPT = 0.25
+_MOST_FRAMES = 7_200_000  # 20 hours. Each shard is a sample of the corpus, so the first ones serve
 # Each input gets noise, and a shift common to its frames, as another voice or channel would give.
 _NOISE, _SHIFT = 0.2, 0.3
 
 
 def train_tandem(
-    speech: Sequence[Speech], events: Sequence[Array], tree: Tree, size: int, workers: Workers
+    shards: Sequence[Shard], events: Sequence[Kept[Array]], tree: Tree, size: int, workers: Workers
 ) -> Tandem:
-    """`speech` is each shard's normalised static features, and `size` the network's outputs."""
+    """`size` is the number of the network's outputs."""
     prepare_torch()
     import torch
 
     rng = np.random.default_rng(0)
-    features, rows, targets = _examples(speech, events, tree, rng)
+    features, rows, targets = _examples(shards, events, tree, rng)
     spread = features.std(axis=0) + np.float32(1e-3)
     features /= spread
     widths = (features.shape[1] * (2 * _CONTEXT + 1), *_HIDDEN, size, tree.leaves)
@@ -77,11 +80,14 @@ def train_tandem(
 
 
 def _examples(
-    speech: Sequence[Speech], events: Sequence[Array], tree: Tree, rng: np.random.Generator
+    shards: Sequence[Shard], events: Sequence[Kept[Array]], tree: Tree, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """All utterances with their ends repeated; the rows to train on; those rows' tied states."""
+    """Utterances with their ends repeated; the rows to train on; those rows' tied states."""
     padded, rows, targets, filled = [], [], [], 0
-    for own, aligned in zip(speech, events, strict=True):
+    for shard, kept_events in zip(shards, events, strict=True):
+        if filled > _MOST_FRAMES:
+            break
+        own, aligned = shard.speech.load(Speech), kept_events.load()
         for frames, labels in zip(
             own.utterances(), np.split(aligned, own.bounds[1:-1]), strict=True
         ):

@@ -1,13 +1,13 @@
-"""The steps of maximum-likelihood training, over shards held with their alignments."""
+"""The steps of maximum-likelihood training. Each reads the shards one by one, on any worker."""
 
 from __future__ import annotations
 
 import logging
 import operator
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from orchestrator.acoustic import estimation
 from orchestrator.acoustic.gmm_hmm import FrontEnd
 from orchestrator.acoustic.mixtures import Mixtures, expand
-from orchestrator.acoustic.tree import CENTRE, KEYS, NOISE, STATE, Tree, narrowed
+from orchestrator.acoustic.tree import CENTRE, KEYS, NOISE, Tree, narrowed
 from orchestrator.adaptation.fmllr import apply_fmllr, fmllr_stats, prior_stats
 from orchestrator.decoding.alignment import Aligner
 from orchestrator.decoding.hmm_graph import Topology
@@ -27,8 +27,10 @@ from orchestrator.frontend.transforms import (
     estimate_lda,
     mllt_stats,
 )
-from orchestrator.jobs.workers import Workers
+from orchestrator.jobs.kept import Kept, spill
+from orchestrator.jobs.store import Store
 from orchestrator.records import Array
+from orchestrator.training.parts import Changes, Part, tied
 from orchestrator.training.shards import Shard
 from orchestrator.training.tying import ContextStats, acoustic_classes, grow_tree, sum_by
 
@@ -37,33 +39,6 @@ S = TypeVar("S")
 
 _MLLT_FRAMES = 400_000  # are plenty for one square matrix
 _DOUBTFUL = 4.0  # robust standard deviations
-
-
-@dataclass(eq=False)
-class Part:
-    """A shard in training."""
-
-    shard: Shard
-    events: Array  # (frames, KEYS); -1 throughout an utterance that has no alignment
-    features: Array = field(init=False)  # as the mixtures see them
-    aligned: Array = field(init=False)  # the frames that have an event, and are not ignored
-    states: Array = field(init=False)  # their tied states
-
-    def tie(self, tree: Tree) -> None:
-        heard, ignored = self.events[:, STATE] >= 0, self.shard.ignored
-        self.aligned = np.flatnonzero(heard if ignored is None else heard & ~ignored)
-        self.states = tree.classify(self.events[self.aligned])
-
-    def aligned_features(self) -> Array:
-        whole = len(self.aligned) == len(self.features)
-        return self.features if whole else self.features[self.aligned]
-
-    def weights(self) -> Array | None:
-        """What each aligned frame counts for, unless all count once."""
-        shard = self.shard
-        if set(shard.weights) <= {1.0}:
-            return None
-        return np.repeat(np.array(shard.weights, "f4"), np.diff(shard.speech.bounds))[self.aligned]
 
 
 class Trainer:
@@ -79,41 +54,62 @@ class Trainer:
         shards: Sequence[Shard],
         spellings: Spellings,
         topology: Topology,
-        workers: Workers,
-        events: Sequence[Array] | None = None,
+        store: Store,
+        events: Sequence[Kept[Array]] | None = None,
     ) -> None:
-        events = events or [np.full((len(s.speech.features), KEYS), -1, np.int16) for s in shards]
-        self.parts = [Part(shard, rows) for shard, rows in zip(shards, events, strict=True)]
-        self.spellings, self.topology, self.workers = spellings, topology, workers
+        self.spellings, self.topology, self.store = spellings, topology, store
+        self._scratch = store.scratch()
+        masks = [shard.ignored for shard in shards if shard.ignored is not None]
+        self.frames = sum(shard.frames for shard in shards) - sum(map(np.count_nonzero, masks))
+        self.parts = [
+            Part(shard, {"events": events[index]} if events else {})
+            for index, shard in enumerate(shards)
+        ]
+        if not events:
+            self.update(lambda part: {"events": _no_events(part.shard)})
 
-    @property
-    def frames(self) -> int:
-        masks = [part.shard.ignored for part in self.parts if part.shard.ignored is not None]
-        return sum(len(part.events) for part in self.parts) - sum(map(np.count_nonzero, masks))
+    def __getstate__(self) -> dict[str, Any]:
+        """A step that goes to another machine takes the model with it, and not the corpus."""
+        return {key: value for key, value in vars(self).items() if key not in ("parts", "_scratch")}
+
+    def each(self, step: Callable[[Part], S], label: str = "") -> Iterator[S]:
+        return self.store.workers.spread(lambda part: step(replace(part)), list(self.parts), label)
 
     def total(self, statistics: Callable[[Part], S]) -> S:
-        return reduce(operator.add, self.workers.map(statistics, self.parts))
+        return reduce(operator.add, self.each(statistics))
+
+    def changing(self, step: Callable[[Part], tuple[Changes, S]], label: str = "") -> Iterator[S]:
+        """As `each`, for a step that gives its part new arrays too. It alters none in place."""
+        folder = self._scratch.folder
+
+        def spilled(part: Part) -> tuple[dict[str, Kept[Any]], S]:
+            changes, result = step(part)
+            files = {k: v if isinstance(v, Kept) else spill(v, folder) for k, v in changes.items()}
+            return files, result
+
+        for index, (files, result) in enumerate(self.each(spilled, label)):
+            self.parts[index] = self.parts[index].changed(files, folder)
+            yield result
+
+    def update(self, step: Callable[[Part], Changes], label: str = "") -> None:
+        list(self.changing(lambda part: (step(part), None), label))
 
     def use_front_end(self, front_end: FrontEnd) -> None:
-        def project(part: Part) -> None:
-            part.features = front_end.project(part.shard.speech)
-
         self.front_end = front_end
-        self.workers.map(project, self.parts)
+        self.update(lambda part: {"features": front_end.project(part.speech)})
 
     def use_tree(self, tree: Tree) -> None:
         self.tree = tree
-        self.workers.map(lambda part: part.tie(tree), self.parts)
+        self.update(lambda part: tied(part.shard, part.events, tree))
 
     def align(self, *, flat: bool = False, label: str = "") -> list[str]:
         """Realign, and return the places of the utterances that cannot be aligned."""
         aligner = Aligner(self.spellings, self.tree, self.topology)
 
-        def align_part(part: Part) -> list[str]:
-            failed, shard = [], part.shard
-            part.events = np.full_like(part.events, -1)
+        def align_part(part: Part) -> tuple[Changes, tuple[list[str], int]]:
+            failed, shard, rows = [], part.shard, _no_events(part.shard)
             for index, words in enumerate(shard.words):
-                begin, end = shard.speech.bounds[index : index + 2]
+                begin, end = shard.bounds[index : index + 2]
                 if flat:
                     events = aligner.spread(end - begin, words)
                 else:
@@ -121,12 +117,12 @@ class Trainer:
                 if events is None:
                     failed.append(shard.places[index])
                 else:
-                    part.events[begin:end] = events
-            part.tie(self.tree)
-            return failed
+                    rows[begin:end] = events
+            labels = tied(shard, rows, self.tree)
+            return {"events": rows, **labels}, (failed, len(labels["aligned"]))
 
-        failures = self.workers.map(align_part, self.parts, label)
-        if not any(len(part.aligned) for part in self.parts):
+        failures, aligned = zip(*self.changing(align_part, label), strict=True)
+        if not any(aligned):
             raise CrosspassError(
                 "no training segment could be aligned with its transcript. "
                 "Do the transcripts belong to this audio, and is lang= right?"
@@ -137,7 +133,7 @@ class Trainer:
         """One Gaussian a state; a state without frames gets the Gaussian of all frames."""
         leaves = self.tree.leaves
         moments = self.total(
-            lambda part: sum_by(part.states, expand(part.aligned_features()), leaves).astype("f8")
+            lambda part: sum_by(part.states, expand(part.aligned_features), leaves).astype("f8")
         )
         overall = np.tile(moments.sum(axis=0), (leaves, 1))
         start = Mixtures.single(*estimation.means_and_variances(overall))
@@ -155,7 +151,7 @@ class Trainer:
         """Grow a tree to each of `sizes`. Use the first, and return the last."""
         stats = self.total(
             lambda part: ContextStats.of(
-                narrowed(part.events[part.aligned], width), part.aligned_features()
+                narrowed(part.events[part.aligned], width), part.aligned_features
             )
         )
         states = self.topology.states
@@ -178,7 +174,7 @@ class Trainer:
     def statistics(self) -> estimation.MixtureStats:
         return self.total(
             lambda part: estimation.accumulate(
-                self.mixtures, part.aligned_features(), part.states, part.weights()
+                self.mixtures, part.aligned_features, part.states, part.weights()
             )
         )
 
@@ -192,16 +188,16 @@ class Trainer:
                 part.features, part.aligned, part.states
             )
             fit[:, 0] *= fit[:, 1]
-            totals = np.diff(np.vstack([(0, 0), fit.cumsum(axis=0)])[shard.speech.bounds], axis=0)
+            totals = np.diff(np.vstack([(0, 0), fit.cumsum(axis=0)])[shard.bounds], axis=0)
             heard, result = np.flatnonzero(totals[:, 1]), np.zeros(len(totals))
             means = totals[heard, 0] / totals[heard, 1]
-            speakers = np.searchsorted(shard.speakers, shard.speech.bounds[heard], "right")
+            speakers = np.searchsorted(shard.speakers, shard.bounds[heard], "right")
             for speaker in np.unique(speakers):
                 own = speakers == speaker
                 result[heard[own]] = np.median(means[own]) - means[own]
             return result
 
-        found = np.concatenate(self.workers.map(shortfalls, self.parts))
+        found = np.concatenate(list(self.each(shortfalls)))
         places = [place for part in self.parts for place in part.shard.places]
         limit = _DOUBTFUL * 1.4826 * np.median(np.abs(found))
         return tuple(places[i] for i in np.argsort(-found, kind="stable") if found[i] > limit > 0)
@@ -218,11 +214,11 @@ class Trainer:
         log.debug("%d states, %d Gaussians: %.3f a frame", self.tree.leaves, size, likelihood)
         return likelihood
 
-    def lda(self, front_end: FrontEnd, dim: int) -> None:
+    def lda(self, front_end: FrontEnd, dim: int, tandem: int) -> None:
         """Project `front_end`'s spliced frames so as to separate the tied states of speech."""
 
         def statistics(part: Part) -> LdaStats:
-            speech = part.shard.speech
+            speech = part.speech
             spoken = part.events[part.aligned, CENTRE] > NOISE
             frames = front_end.inputs(speech.features, speech.bounds)[part.aligned[spoken]]
             states, leaves = part.states[spoken], self.tree.leaves
@@ -234,8 +230,8 @@ class Trainer:
         stats = self.total(statistics)
         spliced = (2 * front_end.context + 1) * front_end.settings.dim
         blocks = [estimate_lda(stats.columns(slice(spliced)), dim)]
-        if front_end.tandem:
-            blocks.append(estimate_lda(stats.columns(slice(spliced, None)), len(stats.scatter)))
+        if tandem:
+            blocks.append(estimate_lda(stats.columns(slice(spliced, None)), tandem))
         self.use_front_end(replace(front_end, projection=block_diag(*blocks)))
 
     def mllt(self) -> None:
@@ -263,8 +259,8 @@ class Trainer:
         """Re-estimate each speaker's transform, and give the mixtures the transformed frames."""
         prior = prior_stats(self.mixtures)
 
-        def adapt(part: Part) -> float:
-            plain, gain = self.front_end.project(part.shard.speech), 0.0
+        def adapt(part: Part) -> tuple[Changes, float]:
+            features, gain = self.front_end.project(part.speech), 0.0
             speakers = part.shard.speakers
             edges = np.searchsorted(part.aligned, speakers)
             for index in range(len(speakers) - 1):
@@ -273,22 +269,27 @@ class Trainer:
                 frames, states = part.aligned[span][spoken], part.states[span][spoken]
                 posteriors = self.mixtures.posteriors(part.features[frames], states)[0]
                 weights = np.ones(len(frames))
-                stats = prior + fmllr_stats(self.mixtures, posteriors, plain[frames], weights)
+                stats = prior + fmllr_stats(self.mixtures, posteriors, features[frames], weights)
                 transform = stats.maximise()
                 identity = np.eye(len(transform), len(transform) + 1)
                 gain += len(frames) * (stats.objective(transform) - stats.objective(identity))
                 own = slice(speakers[index], speakers[index + 1])
-                part.features[own] = apply_fmllr(transform, plain[own])
-            return gain
+                features[own] = apply_fmllr(transform, features[own])
+            return {"features": features}, gain
 
-        log.debug("fMLLR gains %.3f a frame", self.total(adapt) / self.frames)
+        log.debug("fMLLR gains %.3f a frame", sum(self.changing(adapt)) / self.frames)
 
     def unadapt(self) -> None:
         """Move the mixtures to the unadapted features, keeping each frame's Gaussians."""
 
-        def statistics(part: Part) -> estimation.MixtureStats:
-            posteriors = self.mixtures.posteriors(part.aligned_features(), part.states)[0]
-            part.features = self.front_end.project(part.shard.speech)
-            return estimation.MixtureStats.of(posteriors, part.aligned_features())
+        def statistics(part: Part) -> tuple[Changes, estimation.MixtureStats]:
+            posteriors = self.mixtures.posteriors(part.aligned_features, part.states)[0]
+            plain = self.front_end.project(part.speech)
+            return {"features": plain}, estimation.MixtureStats.of(posteriors, plain[part.aligned])
 
-        self.mixtures = estimation.update(self.mixtures, self.total(statistics))
+        stats = reduce(operator.add, self.changing(statistics))
+        self.mixtures = estimation.update(self.mixtures, stats)
+
+
+def _no_events(shard: Shard) -> Array:
+    return np.full((shard.frames, KEYS), -1, np.int16)
