@@ -7,6 +7,7 @@ import pytest
 from omegaconf import OmegaConf
 
 from orchestrator.errors import CrosspassError
+from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import transcript_words
 from orchestrator.lm.exchange import save_arpa
 from orchestrator.lm.kneser_ney import estimate
@@ -39,6 +40,17 @@ def test_english_from_transcripts_and_text(tmp_path, store):
     stored = build_language("en", transcripts, [tmp_path / "a.txt"], SEEN, store)
     assert stored.full.fingerprint == language.full.fingerprint
     assert stored.lexicon == language.lexicon
+
+
+def test_the_size_of_the_blocks_on_disk_changes_nothing(tmp_path, monkeypatch):
+    (tmp_path / "a.txt").write_text("The cat saw a dog. A dog saw the boats. The boats left.\n" * 3)
+    transcripts, found = [f"the cat saw {n}" for n in range(20)], []
+    for words in (5, 1000):
+        monkeypatch.setattr("orchestrator.training.texts._BLOCK_WORDS", words)
+        store = Store(tmp_path / str(words))
+        found.append(build_language("en", transcripts, [tmp_path / "a.txt"], SEEN, store))
+        assert not list(store.root.glob("scratch/*"))
+    assert found[0].full.fingerprint == found[1].full.fingerprint
 
 
 def test_a_small_vocabulary_still_has_the_transcripts_words(tmp_path, store):

@@ -3,11 +3,13 @@
 import shutil
 import subprocess
 from collections import Counter, defaultdict
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from test_ngram import assert_proper, corpus
 
+from orchestrator.lm.counts import count_ngrams
 from orchestrator.lm.exchange import load_arpa
 from orchestrator.lm.ngram import SPECIAL_WORDS, encode
 from orchestrator.lm.smoothing import ESTIMATORS
@@ -18,6 +20,20 @@ TRAIN, TEST = corpus(3, 1500, 5000), corpus(1, 25, 5000)
 def estimate(name, sentences, order):
     words = (*SPECIAL_WORDS, *sorted({word for sentence in sentences for word in sentence}))
     return ESTIMATORS[name](encode(sentences, {w: i for i, w in enumerate(words)}), words, order)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_counting_in_blocks_equals_counting_at_once(weighted):
+    sentences = [[], ["lone"], *TRAIN]
+    words = (*SPECIAL_WORDS, *sorted({word for sentence in sentences for word in sentence}))
+    ids = {word: index for index, word in enumerate(words)}
+    weights = np.arange(len(sentences)) % 3 / 2 if weighted else None
+    cuts = pairwise([0, 1, 1, 2, 900, 950, 1000, 1400, len(sentences)])
+    blocks = (encode(sentences[first:last], ids) for first, last in cuts)
+    found, expected = (
+        count_ngrams(text, len(words), 4, weights) for text in (blocks, encode(sentences, ids))
+    )
+    np.testing.assert_equal(list(map(vars, found)), list(map(vars, expected)))
 
 
 def events(sentences, order):

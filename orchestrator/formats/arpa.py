@@ -18,6 +18,7 @@ from orchestrator.formats.atomic import replacing
 from orchestrator.records import Array
 from orchestrator.text.encoding import read_text
 
+_LINES_AT_ONCE = 100_000
 _LN10 = math.log(10)
 _DECLARATION = re.compile(r"ngram\s+([0-9]+)\s*=\s*([0-9]+)")
 _HEADING = re.compile(r"\\([0-9]+)-grams:")
@@ -65,16 +66,24 @@ def read_arpa(path: Path, encoding: str | None = None) -> tuple[list[str], list[
 def write_arpa(path: Path, words: Sequence[str], sections: Sequence[Section]) -> None:
     """Write UTF-8, gzipped if the name ends in .gz."""
     opener = gzip.open if path.suffix == ".gz" else open
+    spelled = np.array(words, object)
     with replacing(path) as scratch, opener(scratch, "wt", encoding="utf-8", newline="\n") as file:
         file.write("\\data\\\n")
         for order, section in enumerate(sections, 1):
             file.write(f"ngram {order}={len(section.logprob)}\n")
         for order, section in enumerate(sections, 1):
             file.write(f"\n\\{order}-grams:\n")
-            columns = section.ngrams, section.logprob / _LN10, section.backoff / _LN10
-            for ngram, logprob, backoff in zip(*columns, strict=True):
-                text = " ".join([words[index] for index in ngram.tolist()])
-                file.write(f"{logprob:.7g}\t{text}" + (f"\t{backoff:.7g}\n" if backoff else "\n"))
+            for first in range(0, len(section.logprob), _LINES_AT_ONCE):
+                span = slice(first, first + _LINES_AT_ONCE)
+                texts = map(" ".join, zip(*spelled[section.ngrams[span].T].tolist(), strict=True))
+                logs = ((own[span] / _LN10).tolist() for own in (section.logprob, section.backoff))
+                lines = [
+                    f"{logprob:.7g}\t{text}\t{backoff:.7g}\n"
+                    if backoff
+                    else f"{logprob:.7g}\t{text}\n"
+                    for text, logprob, backoff in zip(texts, *logs, strict=True)
+                ]
+                file.write("".join(lines))
         file.write("\n\\end\\\n")
 
 

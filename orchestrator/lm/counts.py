@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from orchestrator.lm.ngram import BEGIN, END, IMPOSSIBLE, NgramModel, from_tree
 from orchestrator.records import Array
 
 _NOTHING = 1e-9  # a probability that rounding error alone can leave
+
+Encoded = Array | Iterable[Array]  # word ids, all at once or in blocks of whole sentences
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,52 @@ class Level:
 
 
 def count_ngrams(
-    text: Array, size: int, order: int, weights: Sequence[float] | None = None
+    text: Encoded, size: int, order: int, weights: Sequence[float] | None = None
 ) -> list[Level]:
-    """From encoded text, each sentence counted as often as its weight. Every word is a unigram."""
+    """Each sentence is counted as often as its weight. Every word is a unigram.
+
+    Of a text in blocks, only one block and the counts so far are in memory.
+    """
+    runs: list[list[Level]] = []  # each under half the one before, so few merges are of large ones
+    done = 0
+    for block in [text] if isinstance(text, np.ndarray) else text:
+        own = None if weights is None else weights[done : (done := done + (block == END).sum())]
+        runs.append(_count_block(block, size, order, own))
+        while len(runs) > 1 and 2 * _length(runs[-1]) >= _length(runs[-2]):
+            runs.append(_merged(runs.pop(), runs.pop()))
+    while len(runs) > 1:
+        runs.append(_merged(runs.pop(), runs.pop()))
+    return runs[0] if runs else _count_block(np.zeros(0, np.int32), size, order, None)
+
+
+def _length(levels: Sequence[Level]) -> int:
+    return sum(len(level.word) for level in levels)
+
+
+def _merged(first: Sequence[Level], second: Sequence[Level]) -> list[Level]:
+    every, none = first[0].word, Level(*[np.zeros(0, np.int32)] * 4)
+    levels = [Level(first[0].prefix, every, every, first[0].count + second[0].count)]
+    places = [every, every]  # where each side's n-grams of the order below have gone
+    for pair in zip_longest(first[1:], second[1:], fillvalue=none):
+        sides = list(zip(pair, places, strict=True))
+        own = [
+            below[side.prefix].astype(np.int64) * len(every) + side.word for side, below in sides
+        ]
+        keys = np.sort(np.concatenate(own), kind="stable")
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        places = [np.searchsorted(keys, each) for each in own]
+        suffix, count = np.empty(len(keys), np.int32), np.zeros(len(keys))
+        for (side, below), place in zip(sides, places, strict=True):
+            suffix[place] = below[side.suffix]
+            count[place] += side.count
+        prefix, word = (part.astype(np.int32) for part in np.divmod(keys, len(every)))
+        levels.append(Level(prefix, suffix, word, count))
+    return levels
+
+
+def _count_block(
+    text: Array, size: int, order: int, weights: Sequence[float] | None
+) -> list[Level]:
     text = np.insert(text, np.flatnonzero(np.roll(text, 1) == END), BEGIN)
     weight = np.ones(len(text))
     if weights is not None:

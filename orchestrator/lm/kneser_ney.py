@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from orchestrator.lm.counts import Level, count_ngrams, discounted_model
+from orchestrator.lm.counts import Encoded, Level, count_ngrams, discounted_model
 from orchestrator.lm.ngram import SPECIAL_WORDS, NgramModel, encode
 from orchestrator.records import Array
 
@@ -33,7 +33,7 @@ def estimate(
 
 
 def estimate_encoded(
-    text: Array,
+    text: Encoded,
     words: Sequence[str],
     order: int,
     *,

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from orchestrator.lm.counts import Level, count_ngrams, discounted_model
+from orchestrator.lm.counts import Encoded, Level, count_ngrams, discounted_model
 from orchestrator.lm.kneser_ney import estimate_encoded
 from orchestrator.lm.ngram import NgramModel
 from orchestrator.records import Array
@@ -18,7 +18,7 @@ _RELIABLE = 7  # Katz leaves counts above this as they are
 
 
 def witten_bell(
-    text: Array, words: Sequence[str], order: int, *, prior: Array | None = None
+    text: Encoded, words: Sequence[str], order: int, *, prior: Array | None = None
 ) -> NgramModel:
     """Interpolated: a history trusts the order below once for each word that it was seen with."""
 
@@ -30,7 +30,7 @@ def witten_bell(
 
 
 def good_turing(
-    text: Array, words: Sequence[str], order: int, *, prior: Array | None = None
+    text: Encoded, words: Sequence[str], order: int, *, prior: Array | None = None
 ) -> NgramModel:
     """Backing off. A history none of whose counts is discounted counts one unseen word more."""
 

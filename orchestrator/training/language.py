@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,7 @@ import numpy as np
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.dictionary import dictionary_file
 from orchestrator.jobs.fingerprint import fingerprint
+from orchestrator.jobs.kept import spill
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.compounds import find_compounds, with_compounds
 from orchestrator.lexicon.language import Language, Sentences, fit_to_vocabulary, split_transcript
@@ -30,8 +31,8 @@ from orchestrator.text.documents import find_text_files
 from orchestrator.text.tokens import has_han
 from orchestrator.text.unigram_segmenter import Segmenter, train_segmenter
 from orchestrator.training.given_arpa import adopt_arpa
-from orchestrator.training.ngrams import hold_out, mixture_estimator
-from orchestrator.training.texts import name_sources, read_words, select_text
+from orchestrator.training.ngrams import Blocks, hold_out, mixture_estimator
+from orchestrator.training.texts import load_text, name_sources, read_words, select_text, spill_text
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +43,7 @@ _CHOICES = {
     "smoothing": tuple(ESTIMATORS),
 }
 _SELECTED = "selected from lm.collection"
+_LEARNING_BLOCKS = 20  # of text, at most, from which new words and the segmenter are learnt
 
 
 @dataclass(frozen=True)
@@ -158,20 +160,26 @@ def _build_language(
         entries, full = adopt_arpa(arpa, source, lang, required, noises, settings.encoding)
         pruned = prune(full, settings.graph_ngrams, settings.graph_order)
     else:
-        written = _read_texts(sources, spoken, lang, settings, store)
-        counts = Counter(word for text in written.values() for words in text for word in words)
+        scratch = store.scratch()
+        written = _read_texts(sources, spoken, lang, settings, store, scratch.folder)
+        blocks = [block for text in written.values() for block in text]
+        counts = Counter(word for block in blocks for words in load_text(block) for word in words)
         entries = choose_words(source, lang, required, counts, settings.vocabulary)
         if entries.keys().isdisjoint(required | counts.keys()):
             raise CrosspassError(
                 f"No word of the transcripts or text has a pronunciation. Is lang={lang} right?"
             )
         entries |= noises
+        split: Callable[[Sentences], Sentences] = list
         if lang == "zh" and (settings.new_words or settings.segmentation == "likelihood"):
-            everything = [words for text in (spoken, *written.values()) for words in text]
+            sample = map(load_text, blocks[:: 1 + len(blocks) // _LEARNING_BLOCKS])
+            everything = [words for text in (spoken, *sample) for words in text]
             entries, unigrams = _learn_words(everything, entries, source, settings.new_words)
             split = Segmenter(unigrams).split
-            spoken, written = split(spoken), {name: split(t) for name, t in written.items()}
-        pruned, full = _estimate(spoken, written, entries, source, settings)
+        spoken = split(spoken)
+        texts = {name: map(split, map(load_text, text)) for name, text in written.items() if text}
+        pruned, full = _estimate(spoken, texts, entries, source, settings, scratch.folder)
+        scratch.close()
     _warn_of_unknown_words(fit_to_vocabulary(spoken, entries), lang)
     lexicon = make_lexicon(entries, (*source.classes, *NOISE_CLASSES), source.weights)
     phone_sets = {name: PHONE_SETS[name](lexicon, lang) for name in settings.phone_sets}
@@ -184,19 +192,20 @@ def _read_texts(
     lang: str,
     settings: LanguageSettings,
     store: Store,
-) -> dict[str, Sentences]:
-    documents = {
-        name: list(read_words(files, lang, settings.encoding, store))
-        for name, files in sources.items()
+    folder: Path,
+) -> dict[str, Blocks]:
+    def documents(files: Sequence[Path]) -> Iterable[Sentences]:
+        return read_words(files, lang, settings.encoding, store)
+
+    written: dict[str, Blocks] = {
+        name: spill_text(documents(files), folder) for name, files in sources.items()
     }
-    written = {name: [s for text in texts for s in text] for name, texts in documents.items()}
     if settings.collection:
-        collection = read_words(settings.collection_files, lang, settings.encoding, store)
-        topical = (text for texts in documents.values() for text in texts)
+        collection = documents(settings.collection_files)
+        topical = documents([file for files in sources.values() for file in files])
         # The transcripts that the weights are fitted on must not choose the text.
-        written[_SELECTED] = select_text(
-            collection, hold_out(spoken)[0], topical, settings.selection
-        )
+        selected = select_text(collection, hold_out(spoken)[0], topical, settings.selection)
+        written[_SELECTED] = spill_text([selected], folder)
     return written
 
 
@@ -214,21 +223,25 @@ def _learn_words(
 
 def _estimate(
     spoken: Sentences,
-    written: dict[str, Sentences],
+    written: Mapping[str, Iterable[Sentences]],
     entries: Entries,
     source: WordSource,
     settings: LanguageSettings,
+    folder: Path,
 ) -> tuple[NgramModel, NgramModel]:
     """The pruned model and the whole one."""
     words = (*SPECIAL_WORDS, *entries)
     ids, prior = {word: index for index, word in enumerate(words)}, _prior(source, words)
     spoken = fit_to_vocabulary(spoken, entries)
-    texts = {name: encode(fit_to_vocabulary(t, entries), ids) for name, t in written.items() if t}
+    texts = {
+        name: [spill(encode(fit_to_vocabulary(block, entries), ids), folder) for block in text]
+        for name, text in written.items()
+    }
     selected = {_SELECTED: texts.pop(_SELECTED)} if _SELECTED in texts else {}
-    pooled = np.concatenate([np.zeros(0, np.int32), *texts.values()])
+    pooled = [block for text in texts.values() for block in text]
     parts = (texts if settings.mixture == "sources" else {}) | selected
 
-    def estimate(text: Array, order: int) -> NgramModel:
+    def estimate(text: Iterable[Array], order: int) -> NgramModel:
         return ESTIMATORS[settings.smoothing](text, words, order, prior=prior)
 
     mixture = mixture_estimator(spoken, pooled, parts, ids, estimate)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
+from orchestrator.jobs.kept import Kept
 from orchestrator.lexicon.language import Sentences
 from orchestrator.lm.mixing import fit_weights, interpolate
 from orchestrator.lm.ngram import UNK, NgramModel, encode
@@ -14,7 +16,8 @@ from orchestrator.records import Array
 
 log = logging.getLogger(__name__)
 
-Estimator = Callable[[Array, int], NgramModel]  # from encoded text and an order
+Estimator = Callable[[Iterable[Array], int], NgramModel]  # from encoded text and an order
+Blocks = Sequence[Kept[Array]]  # of encoded text
 
 _HELD_OUT = 0.1  # share of the transcripts on which the weights are fitted
 _TRIAL_ORDER = 3  # of the models that they are fitted with
@@ -30,8 +33,8 @@ def hold_out(spoken: Sentences) -> tuple[Sentences, Sentences]:
 
 def mixture_estimator(
     spoken: Sentences,
-    text: Array,
-    parts: Mapping[str, Array],
+    text: Blocks,
+    parts: Mapping[str, Blocks],
     ids: dict[str, int],
     estimate: Estimator,
 ) -> Callable[[int], NgramModel]:
@@ -42,13 +45,13 @@ def mixture_estimator(
     and do worse alone.
     """
     rest, held = hold_out(spoken)
-    if not parts and not (held and len(text)):
-        whole = np.concatenate((encode(spoken, ids), text))
-        return lambda order: estimate(whole, order)
+    if not parts and not (held and text):
+        return lambda order: estimate(chain([encode(spoken, ids)], map(Kept.load, text)), order)
 
     def components(transcripts: Sentences, order: int) -> Iterator[NgramModel]:
-        own = encode(transcripts, ids)
-        return (estimate(t, order) for t in (own, np.concatenate((own, text)), *parts.values()))
+        own = [encode(transcripts, ids)]
+        pooled, *others = (map(Kept.load, blocks) for blocks in (text, *parts.values()))
+        return (estimate(each, order) for each in (own, chain(own, pooled), *others))
 
     logprobs = np.stack([model.logprobs(held) for model in components(rest, _TRIAL_ORDER)])
     weights = fit_weights(logprobs[:, encode(held, ids) != UNK]).tolist()

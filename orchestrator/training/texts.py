@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
+from orchestrator.jobs.kept import Kept, spill
 from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Sentences
 from orchestrator.lm.collection import Collection
@@ -19,6 +21,8 @@ from orchestrator.text.documents import find_text_files
 from orchestrator.text.tokenised import tokenise
 
 log = logging.getLogger(__name__)
+
+_BLOCK_WORDS = 1_000_000
 
 
 def name_sources(texts: Sequence[Path]) -> dict[str, list[Path]]:
@@ -42,6 +46,30 @@ def read_words(
             log.warning("%s has no words", path)
         for document in documents:
             yield [list(map(sys.intern, line.split())) for line in document.text.split("\n")]
+
+
+def spill_text(documents: Iterable[Sentences], folder: Path) -> list[Kept[Array]]:
+    """The sentences in blocks on disk, which `load_text` reads."""
+    blocks: list[Kept[Array]] = []
+    lines: list[str] = []
+    words = 0
+
+    def flush() -> None:
+        blocks.append(spill(np.frombuffer("\n".join(lines).encode(), np.uint8), folder))
+        lines.clear()
+
+    for sentence in chain.from_iterable(documents):
+        lines.append(" ".join(sentence))
+        if (words := words + len(sentence)) >= _BLOCK_WORDS * (len(blocks) + 1):
+            flush()
+    if lines:
+        flush()
+    return blocks
+
+
+def load_text(block: Kept[Array]) -> Sentences:
+    lines = block.load().tobytes().decode().split("\n")
+    return [list(map(sys.intern, line.split())) for line in lines]
 
 
 def select_text(
