@@ -13,13 +13,15 @@ $(foreach name,AUDIO OUT DATA RECIPE LANGUAGE ONLY,\
 override ARGS := $(call typed,ARGS)
 unexport ARGS
 
-.PHONY: help setup transcribe demo eval eval-an4 test lint check-install lock
+.PHONY: help setup transcribe demo eval eval-an4 bench bench-scaling test lint check-install lock
 
 help:
 	@echo 'make transcribe AUDIO=talk.mp3 [OUT=folder] [LANGUAGE=zh] [RECIPE=fast] [ARGS="speakers=2"]'
 	@echo 'make demo             transcribe, score and index a short synthetic bulletin'
 	@echo 'make eval DATA=folder [RECIPE=baseline] [LANGUAGE=zh] [OUT=folder] [ONLY=raw] [ARGS=...]'
 	@echo 'make eval-an4         the same on CMU AN4, in minutes [DATA=folder]'
+	@echo 'make bench            each part beside a peer [DATA=folder] [ONLY=features,search]'
+	@echo 'make bench-scaling    time and memory with more workers and more audio [DATA=folder]'
 	@echo 'make test, make lint  the tests; ruff and mypy'
 	@echo 'make setup            build $(VENV), as every other target does when it must'
 	@echo 'make check-install    install from a wheel and from git, and transcribe with each'
@@ -58,6 +60,14 @@ eval: $(READY)
 
 eval-an4: $(READY)
 	@$(EVAL) --an4 $(ARGS)
+
+BENCH = "--data=$$GIVEN_DATA" "--out=$$GIVEN_OUT" "--only=$$GIVEN_ONLY" $(ARGS)
+
+bench: $(READY)
+	@PYTHONPATH=egs $(BIN)/python -m bench $(BENCH)
+
+bench-scaling: $(READY)
+	@PYTHONPATH=egs $(BIN)/python -m bench.scaling $(BENCH)
 
 test: $(READY)
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)

@@ -19,7 +19,7 @@ from faster_whisper import WhisperModel
 def main(checkpoint: str, audio: str, lang: str, out: str) -> None:
     model = WhisperModel(checkpoint, device="cpu", compute_type="int8", cpu_threads=1)
     Path(out).mkdir(parents=True, exist_ok=True)
-    for path in sorted(Path(audio).glob("*.opus")):
+    for path in sorted(p for p in Path(audio).iterdir() if p.suffix in (".opus", ".wav")):
         segments, info = model.transcribe(str(path), language=lang, beam_size=5, vad_filter=True)
         rows = [{"start": s.start, "end": s.end, "text": s.text} for s in segments]
         text = json.dumps(rows, ensure_ascii=False, indent=1)

@@ -1,24 +1,20 @@
-"""Time the search against kaldi-decoder's lattice decoder and k2, on the same graph and scores.
+"""The search beside kaldi-decoder's lattice decoder and k2, on the same graph and scores.
 
-    .venv/bin/python egs/baseline/bench_search.py MODEL CORPUS [--seconds 120] [--beam 10]
-
-MODEL is a folder from stage=train and CORPUS one from stage=prepare. Each decoder runs on one
-thread, prunes by the same beams alone, and gives a state-level lattice and its best path.
+Each decoder prunes by the same beams alone, and gives a state-level lattice and its best path.
+kaldi-decoder's has no limit on active states, so none of them gets one.
 """
 
 from __future__ import annotations
 
-import argparse
 import struct
-import tempfile
-import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-import kaldi_decoder
-import kaldifst
 import numpy as np
 
+from bench import an4
+from bench.measure import Options, Result, Row, error_rate, need_modules, timed
 from orchestrator.decoding.graph import FINAL, SOURCE, TARGET, Graph
 from orchestrator.decoding.k2_loader import load_k2
 from orchestrator.decoding.search import Beams, search
@@ -28,21 +24,24 @@ from orchestrator.jobs.store import Store
 from orchestrator.pipeline.loading import Given, load_recogniser
 from orchestrator.pipeline.model import load_model
 from orchestrator.records import Array
-from orchestrator.scoring.align import ErrorCounts, count_errors
 from orchestrator.systems.base import Pass, Show
 from orchestrator.text.normalize import normalize
 from orchestrator.text.tokens import split_tokens
 
 Decoder = Callable[[Array], list[int]]  # scaled scores to word ids
 UNLIMITED = 10**8
+SECONDS = 60  # of speech
 
 
 def crosspass(graph: Graph, beams: Beams) -> Decoder:
     return lambda scores: graph.word[search(graph, scores, beams).best_arcs()].tolist()
 
 
-def kaldi(graph: Graph, beams: Beams) -> Decoder:
-    fst = as_openfst(graph)
+def kaldi(graph: Graph, beams: Beams, file: Path) -> Decoder:
+    import kaldi_decoder
+    import kaldifst
+
+    fst = kaldifst.StdConstFst.read(str(write_openfst(graph, file)))
     config = kaldi_decoder.LatticeSimpleDecoderConfig(
         beam=beams.beam, lattice_beam=beams.lattice_beam, determinize_lattice=False
     )
@@ -55,8 +54,8 @@ def kaldi(graph: Graph, beams: Beams) -> Decoder:
     return decode
 
 
-def as_openfst(graph: Graph) -> kaldifst.StdConstFst:
-    """Through OpenFst's file format for constant FSTs: adding millions of arcs by call is slow."""
+def write_openfst(graph: Graph, file: Path) -> Path:
+    """In OpenFst's file format for constant FSTs: adding millions of arcs by call is slow."""
     ends, count = graph.labels == FINAL, len(graph.offsets) - 2
     states = np.zeros((count, 5), np.int32)  # final cost, first arc, arcs, epsilons in and out
     states.view(np.float32)[:, 0] = np.inf
@@ -69,10 +68,8 @@ def as_openfst(graph: Graph) -> kaldifst.StdConstFst:
     header = struct.pack(
         "<ii5si8siiQqqq", 2125659606, 5, b"const", 8, b"standard", 2, 0, 1, 0, count, len(arcs)
     )
-    with tempfile.NamedTemporaryFile() as file:
-        file.write(header + states.tobytes() + arcs.tobytes())
-        file.flush()
-        return kaldifst.StdConstFst.read(file.name)
+    file.write_bytes(header + states.tobytes() + arcs.tobytes())
+    return file
 
 
 def k2_search(graph: Graph, beams: Beams) -> Decoder:
@@ -93,48 +90,34 @@ def k2_search(graph: Graph, beams: Beams) -> Decoder:
     return decode
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", type=Path)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("--seconds", type=float, default=120, help="of speech")
-    parser.add_argument("--beam", type=float, default=10)
-    options = parser.parse_args()
-
-    model, store = load_model(options.model), Store()
-    lang = model.language.lang
+def run(options: Options) -> list[Row]:
+    need_modules("kaldi_decoder", "kaldifst")
+    given = options.model and options.corpus
+    folder, corpus = (options.model, options.corpus) if given else an4.trained(options)
+    model, scratch = load_model(folder), options.fresh("search")
+    lang, store = model.language.lang, Store(scratch)
     system = next(iter(load_recogniser(model, None, lang, Given(), store).systems.values()))
-    recordings = read_corpus(options.corpus)
-    stride = max(
-        1, round(sum(s.duration for r in recordings for s in r.segments) / options.seconds)
-    )
-    samples = []
+    recordings, samples = read_corpus(corpus), []
     for recording in recordings:
         audio = load_audio(recording.path, store, recording.channel)
         show = Show(recording.name, audio, recording.segments, lang)
         samples += zip(system.adapt(show, Pass("si"), None, store), recording.texts, strict=True)
+    stride = max(1, round(sum(s.duration for r in recordings for s in r.segments) / SECONDS))
     scale = np.float32(Beams().acoustic_scale)
     scored = [(mixtures.score(f) * scale, text) for (mixtures, f), text in samples[::stride]]
     graph, words = system.decoder.graph, model.language.pruned.words
-    beams = Beams(options.beam, UNLIMITED, acoustic_scale=1.0)
-    print(
-        f"{len(graph.arcs)} arcs, {sum(len(s) for s, _ in scored) / 100:.0f} s of speech, "
-        f"beam {beams.beam}, lattice beam {beams.lattice_beam}\n"
-    )
-    print("| search | errors, % | CPU s | times Crosspass |\n|---|--:|--:|--:|")
-    ours = None
-    for name, make in (("Crosspass", crosspass), ("kaldi-decoder", kaldi), ("k2", k2_search)):
-        decode = make(graph, beams)
+
+    def measure(make: Callable[[Graph, Beams], Decoder]) -> Result:
+        decode = make(graph, Beams(10.0, UNLIMITED, acoustic_scale=1.0))
         decode(scored[0][0][:100])  # loads compiled code, and builds indices
-        began = time.process_time()
-        found = [decode(scores) for scores, _ in scored]
-        seconds = time.process_time() - began
-        counts, ours = ErrorCounts(), ours or seconds
-        for ids, (_, text) in zip(found, scored, strict=True):
-            heard = " ".join(words[word] for word in ids if word > 0).replace("<unk>", "")
-            counts += count_errors(normalize(text, lang), split_tokens(heard))
-        print(f"| {name} | {counts.error_rate:.1f} | {seconds:.1f} | {seconds / ours:.1f} |")
+        found, seconds = timed(lambda: [decode(scores) for scores, _ in scored])
+        heard = (" ".join(words[w] for w in ids if w > 0).replace("<unk>", "") for ids in found)
+        said = (normalize(text, lang) for _, text in scored)
+        return Result(seconds, error_rate(zip(said, map(split_tokens, heard), strict=True)))
 
-
-if __name__ == "__main__":
-    main()
+    task, ours = f"search, {len(graph.arcs):,} arcs", measure(crosspass)
+    theirs = measure(partial(kaldi, file=scratch / "graph.fst"))
+    return [
+        Row(task, "kaldi-decoder", theirs, ours, "word errors, %", target=2),
+        Row(task, "k2", measure(k2_search), ours, "word errors, %"),
+    ]

@@ -1,0 +1,1 @@
+"""`make bench`: each part of Crosspass beside an independent peer, in one run."""
