@@ -1,10 +1,26 @@
-"""Settings of the process that must be made before torch is imported."""
+"""Settings of the process that must be made early: before torch is imported, or a thread starts."""
 
 from __future__ import annotations
 
+import ctypes
 import os
+import sys
 from functools import cache
 from pathlib import Path
+
+# glibc's M_ARENA_MAX, M_MMAP_MAX and M_TRIM_THRESHOLD
+_ALLOCATOR = {-8: 1, -4: 0, -1: 1 << 30}
+
+
+def reuse_memory() -> None:
+    """Have glibc serve large blocks from one heap that it keeps.
+
+    It would map each afresh, and the page faults are a quarter of the time of Whisper's encoder.
+    This affects the whole process, so only the command line calls it.
+    """
+    if sys.platform == "linux" and (configure := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for setting, value in _ALLOCATOR.items():
+            configure(setting, value)
 
 
 def prepare_torch() -> None:

@@ -21,7 +21,7 @@ from orchestrator.cli import literals
 from orchestrator.cli.messages import FAILURES, explain, speaking
 from orchestrator.cli.settings import Point, quoted
 from orchestrator.errors import CrosspassError
-from orchestrator.runtime import prepare_torch
+from orchestrator.runtime import prepare_torch, reuse_memory
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,7 @@ class Outcome:
 
 def run_stage(config: DictConfig) -> None:
     prepare_torch()
+    reuse_memory()
     importlib.import_module(f"orchestrator.stages.{config.stage}").run(config)
 
 
