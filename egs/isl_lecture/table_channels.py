@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from evaluation import Evaluation, Score, folder_name, markdown, rate
-from isl_lecture.simulate import FAULTS, simulate, simulated_test
+from isl_lecture.simulate import FAULTS, distant_corpus, simulate, simulated_test
 
 from orchestrator.errors import CrosspassError
 from orchestrator.jobs.store import Store
@@ -22,9 +22,11 @@ _METHOD = "Simulated rooms, segmented and clustered automatically. Errors in per
 
 
 def table(run: Evaluation) -> str:
+    model = run.train("with distant speech", distant=distant_corpus(run))
+
     def test(label: str, condition: str, fault: str | None) -> Score:
         audio = simulated_test(run, condition, fault)
-        return run.test(label, raw=True, audio=audio, condition=condition)
+        return run.test(label, raw=True, model=model, audio=audio, condition=condition)
 
     return compare(test, FAULTS)
 
