@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from toy_runs import pass_errors, train, transcribe
+from toy_runs import pass_errors, prepare, train, transcribe
 
 from orchestrator.acoustic.head import BOTTLENECK, Head
 from orchestrator.acoustic.recurrent import Device
@@ -79,6 +79,26 @@ def test_the_head_recognises_alone_after_mpe_and_in_tandem(toy, model, tmp_path)
     trained = load_model(model)
     assert not np.allclose(*(trained.heads[name].weights["input"] for name in ("head", "mpe")))
     assert len(trained.systems["tandem"].front_end.projection) == 40 + 16
+
+
+def test_the_recipe_learns_from_untranscribed_audio_too(toy, model, tmp_path):
+    """Neither Whisper nor wav2vec2 understands the toy language, so the head has the last word."""
+    settings = {
+        "recipe": "best",
+        "recipe.systems.head.checkpoint": TINY,
+        "+recipe.systems.head.width": 64,
+        "recipe.passes.whisper": "null",
+        "recipe.languages.en.passes.ctc": "null",
+        "recipe.languages.en.passes.final.combine": "[head]",
+        "untranscribed": prepare(toy, "bare", [1.02], 8, seed=11),
+        "teacher": model,
+    }
+    assert train(toy, tmp_path / "model", **settings) == 0
+    trained = load_model(tmp_path / "model")
+    assert trained.recipe["systems"]["whisper"]["checkpoint"] == TINY
+    assert trained.heads["head"].counts.sum() > load_model(model).heads["head"].counts.sum() + 500
+    assert transcribe(toy, tmp_path / "out", model=tmp_path / "model") == 0
+    assert pass_errors(toy, tmp_path / "out")["final"] < 10
 
 
 def test_whisper_and_the_head_encode_a_window_once(toy, model, recipes, tmp_path, monkeypatch):

@@ -18,7 +18,8 @@ systems:
 passes:
   si: {system: mfcc_si, adapt: [vtln], options: {acoustic_scale: 0.05, beam: 10.0, max_active: 2500, lattice_beam: 5.0}}
   plp_sa: {system: plp_sat, adapt: [vtln, fmllr, mllr], supervision: si, lm: adapted, nbest: 1000}
-  mfcc_sa: {system: mfcc_sat, adapt: [vtln, fmllr, mllr], supervision: plp_sa, lm: adapted, nbest: 1000, options: {acoustic_scale: 0.05}}
+  # MLLR in so many dimensions would learn the supervision's errors, and leave nothing to combine.
+  mfcc_sa: {system: mfcc_sat, adapt: [vtln, fmllr], supervision: plp_sa, lm: adapted, nbest: 1000, options: {acoustic_scale: 0.05}}
   final: {combine: [plp_sa, mfcc_sa]}
 
 cases:
