@@ -1,6 +1,7 @@
 """A modified Kneser-Ney 4-gram beside IRSTLM's, from a file of words to an ARPA file.
 
-Words seen once become one rare word, so both models know every word of the held-out text.
+A tenth of the words that are seen once become one rare word, which stands for the unknown ones of
+the held-out text. Both models then know all of it.
 """
 
 from __future__ import annotations
@@ -35,9 +36,8 @@ def write_texts(source: Path, folder: Path) -> list[list[str]]:
             break
     held, rest = sentences[::20], [words for n, words in enumerate(sentences) if n % 20]
     counts = Counter(word for words in rest for word in words)
-    held, rest = (
-        [[w if counts[w] > 1 else "RARE" for w in s] for s in own] for own in (held, rest)
-    )
+    known = counts.keys() - [word for word, count in counts.items() if count == 1][::10]
+    held, rest = ([[w if w in known else "RARE" for w in s] for s in own] for own in (held, rest))
     for name, line in (("plain", "{}\n"), ("marked", "<s> {} </s>\n")):
         (folder / name).write_text("".join(line.format(" ".join(s)) for s in rest), "utf-8")
     return held
