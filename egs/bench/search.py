@@ -111,7 +111,8 @@ def run(options: Options) -> list[Row]:
         decode = make(graph, Beams(10.0, UNLIMITED, acoustic_scale=1.0))
         decode(scored[0][0][:100])  # loads compiled code, and builds indices
         found, seconds = timed(lambda: [decode(scores) for scores, _ in scored])
-        heard = (" ".join(words[w] for w in ids if w > 0).replace("<unk>", "") for ids in found)
+        resolved = (system.decoder.spellings.resolve(np.array(ids, np.int32))[0] for ids in found)
+        heard = (" ".join(words[w] for w in ids if w > 0).replace("<unk>", "") for ids in resolved)
         said = (normalize(text, lang) for _, text in scored)
         return Result(seconds, error_rate(zip(said, map(split_tokens, heard), strict=True)))
 

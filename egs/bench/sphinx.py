@@ -40,9 +40,9 @@ def train(corpus: Path) -> float:
         config = config.replace(f"___{name}___", str(value))
     (corpus / "etc/sphinx_train.cfg").write_text(config, "utf-8")
     shutil.copyfile(home / "etc/feat.params", corpus / "etc/feat.params")
-    return sum(
-        command("perl", "-I.", home / "scripts" / step, cwd=corpus)[1].cpu for step in _STEPS
-    )
+    # Its scripts read their settings from ".", and wait for ever for a file that a step failed at.
+    perl = "timeout", 3600, "env", "PERL_USE_UNSAFE_INC=1", "perl"
+    return sum(command(*perl, home / "scripts" / step, cwd=corpus)[1].cpu for step in _STEPS)
 
 
 def decode(corpus: Path) -> tuple[dict[str, str], float]:
