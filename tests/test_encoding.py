@@ -68,7 +68,7 @@ def test_a_bad_byte_is_named(read):
     ("data", "encoding", "message"),
     [
         (b"a", "klingon", "encoding=klingon is unknown"),
-        (gzip.compress(b"some text")[:-6], None, "damaged gzip"),
+        (gzip.compress(b"some text", mtime=0)[:-6], None, "damaged gzip"),
         (b"RIFF\x24\x80\x00\x00WAVE\xff\xfe\x01", None, "binary data"),
     ],
 )
