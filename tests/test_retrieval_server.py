@@ -171,9 +171,14 @@ def test_the_page_on_a_phone(browser, client, tmp_path):
     assert page.locator("#hits mark").all_inner_texts() == ["harbor"]
     assert fits("hits")
     page.locator("#hits a").tap()
+    # Chromium counts `played` from 0 if play is asked for before the audio has loaded.
+    player = page.locator("#player").element_handle()
+    page.wait_for_function("audio => audio.readyState > 0", arg=player)
+    player.evaluate("audio => audio.playbackRate = 0.1")  # so that the word stays lit
     page.get_by_role("button", name="months.").tap()
-    page.locator(".playing").wait_for()
-    assert page.locator("#player").evaluate("audio => audio.played.start(0)") == pytest.approx(5.5)
+    assert page.locator(".playing").inner_text() == "months."
+    page.wait_for_function("audio => audio.played.length", arg=player)
+    assert player.evaluate("audio => audio.played.start(0)") == pytest.approx(5.5)
     assert page.locator("#turns h3").all_inner_texts() == ["anna · 00:01", "ben · 00:03"]
     assert page.locator(".doubtful").all_inner_texts() == ["harbor"]
     assert fits("transcript")
