@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from scipy.sparse import csr_matrix
 
 from orchestrator.acoustic.mixtures import Mixtures, expand
@@ -23,7 +24,11 @@ class MixtureStats:
 
     @classmethod
     def of(cls, posteriors: csr_matrix, features: Array, likelihood: float = 0.0) -> MixtureStats:
-        return cls((posteriors.T @ expand(features)).astype(np.float64), likelihood)
+        posteriors = posteriors.tocsr()
+        moments = np.zeros((posteriors.shape[1], 2 * features.shape[1] + 1), np.float32)
+        shares, frames = (np.ascontiguousarray(a, np.float32) for a in (posteriors.data, features))
+        _add_moments(posteriors.indptr, posteriors.indices, shares, frames, moments)
+        return cls(moments.astype(np.float64), likelihood)
 
     def __add__(self, other: MixtureStats) -> MixtureStats:
         return MixtureStats(self.moments + other.moments, self.likelihood + other.likelihood)
@@ -35,6 +40,22 @@ class MixtureStats:
     @property
     def likelihood_per_frame(self) -> float:
         return float(self.likelihood / self.counts.sum())
+
+
+@njit(cache=True, nogil=True)
+def _add_moments(
+    rows: Array, gaussians: Array, shares: Array, features: Array, moments: Array
+) -> None:
+    """Add `posteriors.T @ expand(features)`, without making the expanded frames."""
+    dim = features.shape[1]
+    expanded = np.ones(2 * dim + 1, np.float32)
+    for t in range(len(features)):
+        for d in range(dim):
+            expanded[d], expanded[dim + d] = features[t, d], features[t, d] * features[t, d]
+        for index in range(rows[t], rows[t + 1]):
+            sums, share = moments[gaussians[index]], shares[index]
+            for d in range(len(expanded)):
+                sums[d] += share * expanded[d]
 
 
 def accumulate(

@@ -1,6 +1,6 @@
 """Single-precision exp and log in plain arithmetic, so that loops over them are vectorised.
 
-The C library's versions are calls, which keep a loop scalar. Both are good to about 1e-6.
+The C library's versions are calls, which keep a loop scalar. Both are good to 3e-6.
 """
 
 from __future__ import annotations
@@ -33,11 +33,12 @@ _as_bits = _bitcast(types.float32, types.int32)
 def exp_negative(x: Any) -> Any:
     """exp(x) for x <= 0; below -60 it stays at exp(-60)."""
     exponent = max(x, _F(-60.0)) * _F(1.442695041)
-    whole = np.floor(exponent + _F(0.5))
-    y = (exponent - whole) * _F(0.693147181)
-    series = _F(1 / 24) + y * (_F(1 / 120) + y * _F(1 / 720))
-    series = _F(1) + y * (_F(1) + y * (_F(0.5) + y * (_F(1 / 6) + y * series)))
-    return series * _as_float(np.int32((np.int32(whole) + 127) << 23))
+    whole = np.rint(exponent)
+    y = exponent - whole
+    # The quartic of least relative error in 2**y, for y within a half of 0
+    series = _F(0.240240986) + y * (_F(0.055906428) + y * _F(0.009582853))
+    series = _F(1) + y * (_F(0.693124193) + y * series)
+    return _as_float(np.int32(_as_bits(series) + (np.int32(whole) << 23)))
 
 
 @njit(inline="always", fastmath=True, error_model="numpy")

@@ -14,9 +14,9 @@ from orchestrator.acoustic.fastmath import exp_negative, log_positive
 from orchestrator.jobs.fingerprint import fields_fingerprint
 from orchestrator.records import Array
 
-# A tile of the Gaussians-by-frames product stays in the second-level cache.
-_TILE_FRAMES = 256
-_TILE_GAUSSIANS = 256
+# A tile of the Gaussians-by-frames product stays in the processor's cache.
+_TILE_FRAMES = 512
+_TILE_GAUSSIANS = 512
 _LEAST_POSTERIOR = 1e-3
 
 

@@ -18,7 +18,7 @@ from pathlib import Path
 from orchestrator.jobs.fingerprint import fingerprint
 from orchestrator.jobs.kept import SCRATCH, clear_scratch
 from orchestrator.jobs.store import Store, store_root
-from orchestrator.jobs.workers import Workers
+from orchestrator.jobs.workers import Workers, one_blas_thread
 
 _RUNS = "runs"
 # Nothing else is ever removed, even if store= names the wrong folder.
@@ -35,7 +35,7 @@ def recorded_store(root: Path | None, workers: Workers, out: Path | None) -> Ite
     record.parent.mkdir(exist_ok=True)
     lock = threading.Lock()
     try:
-        with record.open("ab", buffering=0) as file:
+        with record.open("ab", buffering=0) as file, one_blas_thread():
 
             def note(path: Path) -> None:
                 with lock:

@@ -8,17 +8,19 @@ from __future__ import annotations
 
 import logging
 import os
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
+from functools import lru_cache
 from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import Progress
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -26,7 +28,6 @@ R = TypeVar("R")
 log = logging.getLogger(__name__)
 _LOG_INTERVAL = 20.0  # seconds between progress lines where there is no terminal
 _AHEAD = 2  # results for each worker that may wait their turn
-_THREAD = "crosspass-worker"
 _display = threading.Lock()
 
 
@@ -34,6 +35,18 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """A product's rounding depends on the number of threads, and a result must not."""
+    limit: AbstractContextManager[object] = _blas(len(sys.modules)).limit(limits=1)
+    return limit
+
+
+@lru_cache(maxsize=1)
+def _blas(modules: int) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, and only an import brings a new one."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
@@ -118,8 +131,8 @@ class Workers:
     def _in_order(
         self, function: Callable[[T], R], items: Sequence[T], label: str, ahead: int
     ) -> Iterator[R]:
-        with progress(label, len(items)) as advance, _one_blas_thread():
-            pool, waiting = ThreadPoolExecutor(self.width, _THREAD), deque[Future[R]]()
+        with progress(label, len(items)) as advance, one_blas_thread():
+            pool, waiting = ThreadPoolExecutor(self.width), deque[Future[R]]()
             try:
                 for done in range(len(items)):
                     upcoming = items[done + len(waiting) : done + ahead]
@@ -131,9 +144,3 @@ class Workers:
                 raise
             finally:
                 pool.shutdown(cancel_futures=True)
-
-
-def _one_blas_thread() -> AbstractContextManager[object]:
-    """Only the outermost map sets the limit, since finding the libraries takes milliseconds."""
-    nested = threading.current_thread().name.startswith(_THREAD)
-    return nullcontext() if nested else threadpool_limits(1, user_api="blas")

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import correlate, correlation_lags
 
 from orchestrator.frontend.spectrum import FRAME_RATE
 from orchestrator.records import Array
@@ -26,6 +25,8 @@ def find_offset(anchor: Microphone, other: Microphone) -> int | None:
 
     At least half of the shorter one must lie within the longer.
     """
+    from scipy.signal import correlate, correlation_lags  # which takes a second
+
     if anchor.is_dead or other.is_dead:
         return None
     one, two = _movement(anchor), _movement(other)

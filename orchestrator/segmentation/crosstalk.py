@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt, maximum_filter1d, median_filter, uniform_filter1d
-from threadpoolctl import threadpool_limits
 
 from orchestrator.frontend.spectrum import FRAME_RATE
+from orchestrator.jobs.workers import one_blas_thread
 from orchestrator.records import Array, Segment
 from orchestrator.segmentation.foreground import Activity
 from orchestrator.segmentation.microphones import Microphone
@@ -42,7 +42,7 @@ def distinct(microphones: Sequence[Microphone]) -> list[Microphone]:
 
 def wearers_speech(microphones: Sequence[Microphone]) -> list[list[Segment]]:
     """The job that gives each microphone the segments of its wearer, who takes its name."""
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         active, foreground = _find_turns(microphones)
     segments = []
     for microphone, own, speech in zip(microphones, active, foreground, strict=True):

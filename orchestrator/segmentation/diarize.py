@@ -5,12 +5,12 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import Audio
 from orchestrator.frontend.spectrum import FRAME_RATE
 from orchestrator.jobs.store import Store
+from orchestrator.jobs.workers import one_blas_thread
 from orchestrator.records import Array, Segment
 from orchestrator.segmentation.agglomeration import agglomerate, pool
 from orchestrator.segmentation.packing import pack_segments
@@ -46,7 +46,7 @@ def diarize(audio: Audio, detector: SpeechDetector | None, speakers: int | None)
     """The job behind `find_segments`."""
     if audio.duration < _SHORTEST_RECORDING:
         return []
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         speech = detector.detect(audio) if detector else detect_voice(audio)
         if not len(speech):
             return []

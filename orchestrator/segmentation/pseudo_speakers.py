@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from orchestrator.frontend.audio import Audio
 from orchestrator.jobs.store import Store
+from orchestrator.jobs.workers import one_blas_thread
 from orchestrator.records import Segment
 from orchestrator.segmentation.diarize import LONGEST_PIECE, label_speakers
 from orchestrator.segmentation.spans import mask_of, span_of
@@ -42,7 +42,7 @@ def cluster_voices(audio: Audio, segments: Sequence[Segment], speakers: int | No
     edges = np.unique(spans)  # segments may overlap, and pieces may not
     between = np.column_stack([edges[:-1], edges[1:]])[inside[edges[:-1]]]
     if len(pieces := split_spans(between, decibels, LONGEST_PIECE)):
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             labels = label_speakers(audio, pieces, decibels, speakers)
         voices[inside] = np.repeat(labels, np.diff(pieces).ravel())
     return [int(np.bincount(voices[first:last], minlength=1).argmax()) for first, last in spans]

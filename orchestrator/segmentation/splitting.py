@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import butter, sosfilt
 
 from orchestrator.frontend.audio import SAMPLE_RATE, Audio
 from orchestrator.frontend.spectrum import FRAME_RATE, FRAME_SHIFT, count_frames
@@ -17,18 +16,19 @@ from orchestrator.segmentation.spans import blocks_of, read_frames
 DIGITAL_SILENCE = -95.0  # dB of full scale
 
 # Rumble and the bass of a music bed go on through a pause, and would hide it.
-_HIGH_PASS = butter(2, 200, "highpass", fs=SAMPLE_RATE, output="sos").astype(np.float32)
+_LOWEST = 200  # Hz
 _SHORT_PAUSE, _LONG_PAUSE = 15, 41  # frames; a stop's closure is shorter than either
 
 
 def loudness(samples: Array) -> Array:
     """(frames,) float32 energy in dB of full scale."""
+    from scipy.signal import butter, sosfilt  # which takes a second
+
     frames = count_frames(len(samples))
     if not frames:
         return np.empty(0, np.float32)
-    filtered = sosfilt(
-        _HIGH_PASS, samples + np.float32(1e-6)
-    )  # the offset keeps silence from going denormal
+    high_pass = butter(2, _LOWEST, "highpass", fs=SAMPLE_RATE, output="sos").astype(np.float32)
+    filtered = sosfilt(high_pass, samples + np.float32(1e-6))  # silence would go denormal
     framed = np.pad(filtered, (0, FRAME_SHIFT))[: frames * FRAME_SHIFT].reshape(frames, -1)
     decibels: Array = 10 * np.log10(np.einsum("ts,ts->t", framed, framed) / FRAME_SHIFT + 1e-10)
     return decibels.astype(np.float32)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
-from threadpoolctl import threadpool_limits
 
 from orchestrator.cli.catalog import check_choice
 from orchestrator.errors import CrosspassError
@@ -26,8 +25,6 @@ def local_store(config: DictConfig) -> Store:
 def open_store(config: DictConfig) -> Iterator[Store]:
     """With the executor that the settings choose."""
     with (
-        # A product's rounding depends on the number of threads, and a result must not.
-        threadpool_limits(1, user_api="blas"),
         closing(_executor(config)) as workers,
         recorded_store(_root(config), workers, Path(config.out)) as store,
     ):
