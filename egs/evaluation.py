@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import json
-import os
 import re
-import subprocess
 import sys
-import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from orchestrator.costs import run_command
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.manifests import read_corpus
 from orchestrator.formats.rttm import write_rttm
@@ -46,17 +44,12 @@ class Evaluation:
         arguments = [f"{key}={as_value(value)}" for key, value in given.items()]
         arguments += [*self.extra.get(stage, []), *more]
         print(f"== {label}", file=sys.stderr, flush=True)
-        began = time.monotonic()
-        process = subprocess.Popen(
+        status, cost = run_command(
             [sys.executable, "-P", "-m", "orchestrator", *arguments], stdout=2
         )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
+        if status:
             raise CrosspassError(f"the step '{label}' failed. The same command resumes from there.")
-        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        figures = usage.ru_utime + usage.ru_stime, time.monotonic() - began, megabytes
-        self.costs.append([label, *(f"{figure:.0f}" for figure in figures)])
+        self.costs.append([label, *cost.cells])
         self._done.add(folder)
         return out
 

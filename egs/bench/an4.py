@@ -10,7 +10,8 @@ import numpy as np
 import soundfile
 
 from bench import sphinx
-from bench.measure import Cost, Options, Result, Row, crosspass, error_rate
+from bench.measure import Options, Result, Row, crosspass, error_rate
+from orchestrator.costs import Cost
 from orchestrator.formats.ctm import read_ctm
 from orchestrator.formats.manifests import read_corpus
 from orchestrator.formats.rttm import write_rttm

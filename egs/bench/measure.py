@@ -15,12 +15,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from orchestrator.costs import ONE_THREAD, Cost, run_command
 from orchestrator.errors import CrosspassError
 from orchestrator.scoring.align import ErrorCounts, count_errors
 
 T = TypeVar("T")
 
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CPU_LIMIT = 4 * 3600  # seconds
 
 
@@ -52,15 +52,6 @@ class Options:
 class Result:
     seconds: float  # of CPU time, user plus system
     error: float | None = None  # lower is better
-
-
-@dataclass(frozen=True)
-class Cost:
-    """Of a command and its children."""
-
-    cpu: float  # seconds, user plus system
-    elapsed: float
-    megabytes: float  # at the peak
 
 
 @dataclass(frozen=True)
@@ -118,9 +109,9 @@ def command(
 
     A process that takes more than `limit` CPU seconds is ended.
     """
-    words, began = list(map(str, arguments)), time.monotonic()
+    words = list(map(str, arguments))
     with tempfile.TemporaryFile("w+", errors="replace") as output:
-        process = subprocess.Popen(
+        status, cost = run_command(
             words,
             cwd=cwd,
             env=os.environ | ONE_THREAD,
@@ -129,17 +120,12 @@ def command(
             stderr=output,
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (limit, limit)),
         )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        cost = Cost(
-            usage.ru_utime + usage.ru_stime, time.monotonic() - began, usage.ru_maxrss / 1024
-        )
         output.seek(0)
         text = output.read()
-    if process.returncode:
+    if status:
         ending = "\n".join(text.splitlines()[-10:])
         raise CrosspassError(
-            f"{' '.join(words)} ended with status {process.returncode} "
+            f"{' '.join(words)} ended with status {status} "
             f"after {cost.cpu:.0f} CPU seconds.\n{ending}"
         )
     return text, cost

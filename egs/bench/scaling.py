@@ -17,7 +17,8 @@ import soundfile
 from evaluation import markdown
 
 from bench import an4
-from bench.measure import Cost, Options, crosspass
+from bench.measure import Options, crosspass
+from orchestrator.costs import Cost
 from orchestrator.errors import CrosspassError
 from orchestrator.formats.manifests import Recording, read_corpus
 from orchestrator.frontend.audio import SAMPLE_RATE, find_audio
@@ -88,8 +89,7 @@ def measure(options: Options, parts: Sequence[str]) -> str:
         for size, workers in ((1, 1), (COPIES, 1), (COPIES, 2)):
             hours, cost = task(size, workers)
             costs.append(cost)
-            figures = (f"{figure:.0f}" for figure in (cost.cpu, cost.elapsed, cost.megabytes))
-            rows.append([part, f"{hours:.1f}", str(workers), *figures])
+            rows.append([part, f"{hours:.1f}", str(workers), *cost.cells])
             print("==", *rows[-1], file=sys.stderr, flush=True)
         small, large, shared = costs
         notes.append(

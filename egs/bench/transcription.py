@@ -29,11 +29,11 @@ def run(options: Options) -> list[Row]:
         (folder / part).mkdir()
         soundfile.write(folder / part / f"{name}.wav", audio.read(0, seconds), SAMPLE_RATE)
     # An untimed run fetches the models and compiles the inner loops.
-    benchmark.run("pretrained", folder / "first", "en", None, folder / "warm")
+    benchmark.run("pretrained", folder / "first", "en", folder / "warm")
 
     results = []
     for system in ("peer", "pretrained"):
-        benchmark.run(system, folder / "timed", "en", None, out := folder / system)
+        benchmark.run(system, folder / "timed", "en", out := folder / system)
         if system == "peer":
             heard = benchmark.read_peer(out, name, "en")
         else:

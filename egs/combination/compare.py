@@ -14,6 +14,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from orchestrator.costs import ONE_THREAD, run_command
 from orchestrator.formats.ctm import read_ctm, write_ctm
 from orchestrator.formats.stm import read_stm
 from orchestrator.records import Token
@@ -23,14 +24,10 @@ from orchestrator.text.normalize import normalize
 
 def measure(command: list[object]) -> str:
     """Run it, and give its CPU seconds and peak megabytes as cells of a table."""
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    process = subprocess.Popen(
-        [*map(str, command)], env=os.environ | threads, stdout=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
+    status, cost = run_command(command, env=os.environ | ONE_THREAD, stdout=subprocess.DEVNULL)
     if status:
         sys.exit(f"{command} failed")
-    return f"{usage.ru_utime + usage.ru_stime:.1f} | {usage.ru_maxrss / 1024:.0f}"
+    return f"{cost.cpu:.1f} | {cost.megabytes:.0f}"
 
 
 def combine(systems: list[Path], out: Path, *settings: str) -> str:

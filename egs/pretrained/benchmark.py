@@ -1,6 +1,6 @@
-"""The pretrained recipes beside plain faster-whisper: errors, CPU time and memory.
+"""Recipes beside plain faster-whisper: errors, CPU time and memory.
 
-    python egs/pretrained/benchmark.py FOLDER LANG OUT [--text PATH] [--systems peer fast ...]
+    python egs/pretrained/benchmark.py FOLDER LANG OUT [--model PATH] [--systems peer fast ...]
 
 FOLDER has NAME.opus and reference.stm. Each system is a process of one thread with an empty store.
 Models are fetched and converted beforehand, outside the timing. A system that OUT already has is
@@ -13,62 +13,60 @@ import argparse
 import json
 import os
 import shutil
-import subprocess
 import sys
 from collections import defaultdict
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
+from orchestrator.costs import ONE_THREAD, Cost, run_command
 from orchestrator.formats.ctm import read_ctm
 from orchestrator.formats.stm import read_stm
-from orchestrator.records import Token
-from orchestrator.scoring.align import ErrorCounts, align, count_errors
+from orchestrator.records import Array, Token
+from orchestrator.scoring.align import Edit, ErrorCounts, align
+from orchestrator.scoring.significance import resample
 from orchestrator.systems.checkpoints import find_checkpoint
 from orchestrator.systems.whisper_model import WhisperModel
 from orchestrator.text.normalize import normalize
 
 Texts = dict[str, list[str]]
+Edits = dict[str, list[Edit]]
 
 
-def measure(command: list[str], out: Path) -> None:
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    process = subprocess.Popen([sys.executable, *command], env=os.environ | threads)
-    _, status, usage = os.wait4(process.pid, 0)
+def measure(arguments: list[object], out: Path) -> None:
+    status, cost = run_command([sys.executable, *arguments], env=os.environ | ONE_THREAD)
     if status:
         sys.exit(f"{out.name} failed")
-    cost = {"cpu": usage.ru_utime + usage.ru_stime, "gigabytes": usage.ru_maxrss * 1024 / 1e9}
-    (out / "cost.json").write_text(json.dumps(cost), encoding="utf-8")
+    (out / "cost.json").write_text(json.dumps(asdict(cost)), encoding="utf-8")
 
 
-def run(system: str, folder: Path, lang: str, text: Path | None, out: Path) -> None:
+def run(system: str, folder: Path, lang: str, out: Path, **more: Path) -> None:
+    """`system` is the peer or a recipe. `more` are settings, such as its `model` or `text`."""
+    checkpoint = "openai/whisper-base" if system == "fast" else "openai/whisper-small"
+    converted = WhisperModel(checkpoint, "cpu", 1).folder
     if system == "peer":
-        model = WhisperModel("openai/whisper-small", "cpu", 1).folder
-        shutil.copytree(model, out / "model", dirs_exist_ok=True)
-        source = find_checkpoint("openai/whisper-small")
-        shutil.copy(source / "tokenizer.json", out / "model")
-        peer = Path(__file__).with_name("peer.py")
-        measure([str(peer), str(out / "model"), str(folder), lang, str(out)], out)
+        shutil.copytree(converted, out / "model", dirs_exist_ok=True)
+        shutil.copy(find_checkpoint(checkpoint) / "tokenizer.json", out / "model")
+        measure([Path(__file__).with_name("peer.py"), out / "model", folder, lang, out], out)
         shutil.rmtree(out / "model")
         return
-    recipe = system.removesuffix("+text")
-    if recipe == "fast":
-        WhisperModel("openai/whisper-base", "cpu", 1)
-    else:
-        WhisperModel("openai/whisper-small", "cpu", 1)
     shutil.rmtree(out / "store", ignore_errors=True)
-    settings = {"recipe": recipe, "audio": folder, "lang": lang, "out": out, "store": out / "store"}
-    settings |= {"workers": 1, "device": "cpu"} | ({"text": text} if system != recipe else {})
+    settings = {"audio": folder, "lang": lang, "out": out, "store": out / "store", **more}
+    settings |= {"workers": 1, "device": "cpu"} | ({} if "model" in more else {"recipe": system})
     arguments = [f"{key}={value}" for key, value in settings.items()]
     measure(["-m", "orchestrator", "stage=transcribe", *arguments], out)
 
 
-def read_references(folder: Path, lang: str) -> Texts:
+def read_references(folder: Path, lang: str) -> tuple[Texts, Texts]:
+    """Each recording's tokens, and the speaker of each."""
     references: Texts = defaultdict(list)
+    speakers: Texts = defaultdict(list)
     for line in read_stm(folder / "reference.stm"):
-        if not line.ignored:
-            references[line.recording] += normalize(line.text, lang)
-    return references
+        tokens = [] if line.ignored else normalize(line.text, lang)
+        references[line.recording] += tokens
+        speakers[line.recording] += [line.segment.speaker] * len(tokens)
+    return references, speakers
 
 
 def read_peer(out: Path, name: str, lang: str) -> list[str]:
@@ -88,29 +86,42 @@ def cross_entropy(references: Texts, tokens: dict[str, list[Token]]) -> float:
     return float(1 - losses[0] / losses[1])
 
 
-def row(label: str, references: Texts, hypotheses: Texts, *rest: str) -> str:
-    each = [count_errors(words, hypotheses.get(name, [])) for name, words in references.items()]
+def interval(edits: Edits, speakers: Texts) -> str:
+    """95%, over resampled speakers. An insertion counts against the speaker of the token before."""
+    counts: dict[str, Array] = defaultdict(lambda: np.zeros((1, 2)))
+    for name, own in edits.items():
+        tokens = np.cumsum([edit != "I" for edit in own])
+        for edit, place in zip(own, np.maximum(tokens - 1, 0), strict=True):
+            counts[speakers[name][place]] += edit != "C", edit != "I"
+    found = resample(np.array(list(counts.values())), np.array(list(counts)))
+    return "{:.1f}–{:.1f}".format(*found.interval(0)) if found else ""
+
+
+def row(label: str, references: Texts, speakers: Texts, hypotheses: Texts, *rest: str) -> str:
+    edits = {name: align(words, hypotheses.get(name, [])) for name, words in references.items()}
+    each = list(map(ErrorCounts.of, edits.values()))
     total = sum(each, ErrorCounts())
     kinds = f"{total.substitutions} / {total.deletions} / {total.insertions}"
     by_recording = ", ".join(str(counts.errors) for counts in each)
-    cells = [label, f"{total.error_rate:.2f}", str(total.errors), kinds, by_recording, *rest]
-    return f"| {' | '.join(cells)} |"
+    rate = f"{total.error_rate:.2f}", interval(edits, speakers)
+    return f"| {' | '.join([label, *rate, str(total.errors), kinds, by_recording, *rest])} |"
 
 
-def report(system: str, out: Path, references: Texts, lang: str) -> list[str]:
-    cost = json.loads((out / "cost.json").read_bytes())
-    costs = f"{cost['cpu']:.0f}", f"{cost['gigabytes']:.1f}"
+def report(system: str, out: Path, references: Texts, speakers: Texts, lang: str) -> list[str]:
+    cost = Cost(**json.loads((out / "cost.json").read_bytes()))
+    costs = f"{cost.cpu:.0f}", f"{cost.megabytes * 2**20 / 1e9:.1f}"
     if system == "peer":
-        return [row(system, references, {n: read_peer(out, n, lang) for n in references}, *costs)]
+        texts = {name: read_peer(out, name, lang) for name in references}
+        return [row(system, references, speakers, texts, *costs)]
     rows = []
     for path in [*sorted((out / "passes").glob("*.ctm"), reverse=True), out / "final.ctm"]:
         tokens = read_ctm(path)
         texts = {n: normalize(" ".join(t.text for t in own), lang) for n, own in tokens.items()}
         if path.parent == out:
             nce = f"{cross_entropy(references, tokens):.2f}"
-            rows.append(row(system, references, texts, *costs, nce))
+            rows.append(row(system, references, speakers, texts, *costs, nce))
         elif path.stem != "final":
-            rows.append(row(f"{system}, pass {path.stem}", references, texts))
+            rows.append(row(f"{system}, pass {path.stem}", references, speakers, texts))
     return rows
 
 
@@ -120,18 +131,21 @@ def main() -> None:
     parser.add_argument("lang")
     parser.add_argument("out", type=Path)
     parser.add_argument("--text", type=Path, help="adds the system pretrained+text")
+    parser.add_argument("--model", type=Path, help="adds the system model")
     parser.add_argument("--systems", nargs="+", default=["peer", "pretrained", "fast"])
     given = parser.parse_args()
-    references = read_references(given.folder, given.lang)
+    references, speakers = read_references(given.folder, given.lang)
+    systems = {name: (name, {}) for name in given.systems}
+    systems |= {"pretrained+text": ("pretrained", {"text": given.text})} if given.text else {}
+    systems |= {"model": ("model", {"model": given.model})} if given.model else {}
     rows = [
-        "| system | % | errors | sub / del / ins | by recording | CPU s | GB | NCE |",
-        "|---" * 8 + "|",
+        "| system | % | 95% | errors | sub / del / ins | by recording | CPU s | GB | NCE |",
+        "|---" * 9 + "|",
     ]
-    for system in [*given.systems, *(["pretrained+text"] if given.text else [])]:
-        out = given.out / system
-        if not (out / "cost.json").exists():
-            run(system, given.folder, given.lang, given.text, out)
-        rows += report(system, out, references, given.lang)
+    for name, (system, settings) in systems.items():
+        if not ((out := given.out / name) / "cost.json").exists():
+            run(system, given.folder, given.lang, out, **settings)
+        rows += report(name, out, references, speakers, given.lang)
     print("\n".join(rows))
 
 

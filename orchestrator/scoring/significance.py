@@ -83,15 +83,20 @@ class Bootstrap:
 
 
 def bootstrap(scores: Sequence[WordScore]) -> Bootstrap | None:
-    """Whole speakers are drawn, since one speaker's segments err alike; segments if they are few.
-
-    None where there are few segments too.
-    """
     counts = np.array(
         [[(s.counts.errors, s.counts.tokens) for s in score.segments] for score in scores], float
-    ).swapaxes(0, 1)  # (segments, hypotheses, 2)
-    used = counts.any(axis=(1, 2))
+    )
     names = np.array([segment.line.segment.speaker for segment in scores[0].segments])
+    return resample(counts.swapaxes(0, 1), names)
+
+
+def resample(counts: Array, names: Array) -> Bootstrap | None:
+    """From the errors and tokens of (segments, hypotheses, 2), and each segment's speaker.
+
+    Whole speakers are drawn, since one speaker's segments err alike; segments if they are few.
+    None where there are few segments too.
+    """
+    used = counts.any(axis=(1, 2))
     counts, unit = counts[used], "segments"
     speakers, speaker = np.unique(names[used], return_inverse=True)
     if len(speakers) >= _LEAST_UNITS:
