@@ -252,10 +252,10 @@ def test_diarization_error_on_a_real_show_heard_in_chapters(show, store, tmp_pat
     assert float(re.search(r"DIARIZATION ERROR = ([\d.]+)", report.stdout)[1]) < 10
 
 
-def test_the_pretrained_detector_keeps_telephone_speech_and_drops_music(show):
+def test_the_pretrained_detector_keeps_telephone_speech_and_drops_music(show, store):
     audio, reference = show
     heard = np.zeros(round(audio.duration * 100), bool)
-    for first, last in diarize.detect_voice(audio):
+    for first, last in diarize.detect_voice(audio, store.workers):
         heard[first:last] = True
     shares = [heard[round(s.start * 100) : round(s.end * 100)].mean() for s in reference]
     assert min(shares) > 0.25

@@ -18,6 +18,7 @@ from orchestrator.records import Array
 SAMPLE_RATE = 16000
 
 _BLOCK = 5 * SAMPLE_RATE  # samples that are mixed down together
+_WAV_PACKET = 1 << 16  # bytes; with FFmpeg's own size, most time goes on handing packets over
 _SHORTEST_HOLE = 0.1  # seconds; a smaller jump in the timestamps is jitter
 _LONGEST_HOLE = 600.0  # seconds; a larger jump is a new clock
 _LENGTH_TOLERANCE = 0.5  # seconds by which a whole file may fall short of its header
@@ -42,7 +43,7 @@ class MediaReader:
                     file.seek(0)
                     # FFmpeg gets the open file and no protocol, so neither a name nor a playlist
                     # can lead it to another file or to the network.
-                    options = {"protocol_whitelist": "none"}
+                    options = {"protocol_whitelist": "none", "max_size": str(_WAV_PACKET)}
                     with av.open(file, "r", options=options, metadata_errors="ignore") as container:
                         yield from self._resample(self._frames(container))
                 self.damaged |= ends_early(file)

@@ -15,7 +15,7 @@ from distributed.client import FutureCancelledError
 from orchestrator.errors import CrosspassError
 from orchestrator.jobs.kept import Scratch
 from orchestrator.jobs.shipping import Sender, Shared, unpack
-from orchestrator.jobs.workers import Workers
+from orchestrator.jobs.workers import Workers, one_blas_thread
 from orchestrator.runtime import prepare_torch
 
 T = TypeVar("T")
@@ -120,6 +120,8 @@ def _run(message: bytes | str) -> tuple[Any, list[tuple[int, str]]]:
     logger.setLevel(logging.INFO)
     logger.addHandler(collector)
     try:
-        return unpack(message)(), collector.records
+        work = unpack(message)
+        one_blas_thread()  # and it stays so, as other jobs may be under way
+        return work(), collector.records
     finally:
         logger.removeHandler(collector)

@@ -38,7 +38,10 @@ def available_cores() -> int:
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """A product's rounding depends on the number of threads, and a result must not."""
+    """Limit the process at once, and until the context is left.
+
+    A product's rounding depends on the number of threads, and a result must not.
+    """
     limit: AbstractContextManager[object] = _blas(len(sys.modules)).limit(limits=1)
     return limit
 

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, maximum_filter1d, median_filter, uniform_filter1d
 
 from orchestrator.frontend.spectrum import FRAME_RATE
-from orchestrator.jobs.workers import one_blas_thread
 from orchestrator.records import Array, Segment
 from orchestrator.segmentation.foreground import Activity
 from orchestrator.segmentation.microphones import Microphone
@@ -42,8 +41,7 @@ def distinct(microphones: Sequence[Microphone]) -> list[Microphone]:
 
 def wearers_speech(microphones: Sequence[Microphone]) -> list[list[Segment]]:
     """The job that gives each microphone the segments of its wearer, who takes its name."""
-    with one_blas_thread():
-        active, foreground = _find_turns(microphones)
+    active, foreground = _find_turns(microphones)
     segments = []
     for microphone, own, speech in zip(microphones, active, foreground, strict=True):
         phrases = bridge(spans_of(median_filter(speech & own, _MEDIAN)), _PAUSE)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from orchestrator.errors import CrosspassError
+from orchestrator.formats.bundle import save_bundle
 from orchestrator.frontend.audio import Audio
 from orchestrator.frontend.spectrum import FRAME_RATE
+from orchestrator.jobs.kept import Kept
 from orchestrator.jobs.store import Store
-from orchestrator.jobs.workers import one_blas_thread
 from orchestrator.records import Array, Segment
 from orchestrator.segmentation.agglomeration import agglomerate, pool
 from orchestrator.segmentation.packing import pack_segments
@@ -28,6 +30,12 @@ _CHAPTER = 15 * 60 * FRAME_RATE  # frames of speech whose features are in memory
 _BACKGROUND_FRAMES = 30_000
 
 
+@dataclass(frozen=True)
+class _Chapter:
+    frames: Kept[VoiceFrames]
+    pauses: Array  # between its pieces
+
+
 def find_segments(
     audio: Audio, detector: SpeechDetector | None, speakers: int | None, store: Store
 ) -> list[Segment]:
@@ -39,56 +47,62 @@ def find_segments(
         raise CrosspassError(
             f"speakers={speakers}: not a number of speakers. Give 1 or more, or leave it out."
         )
-    return store.run(diarize, audio, detector, speakers)
+    return store.run(diarize, audio, detector, speakers, store)
 
 
-def diarize(audio: Audio, detector: SpeechDetector | None, speakers: int | None) -> list[Segment]:
+def diarize(
+    audio: Audio, detector: SpeechDetector | None, speakers: int | None, store: Store
+) -> list[Segment]:
     """The job behind `find_segments`."""
     if audio.duration < _SHORTEST_RECORDING:
         return []
-    with one_blas_thread():
-        speech = detector.detect(audio) if detector else detect_voice(audio)
-        if not len(speech):
-            return []
-        decibels = recording_loudness(audio)
-        pieces = split_spans(speech, decibels, LONGEST_PIECE)
-        labels = label_speakers(audio, pieces, decibels, speakers)
+    speech = (detector.detect if detector else detect_voice)(audio, store.workers)
+    if not len(speech):
+        return []
+    decibels = recording_loudness(audio)
+    pieces = split_spans(speech, decibels, LONGEST_PIECE)
+    labels = label_speakers(audio, pieces, decibels, speakers, store)
     return pack_segments(pieces, labels, decibels, audio.duration)
 
 
-def label_speakers(audio: Audio, pieces: Array, decibels: Array, speakers: int | None) -> Array:
+def label_speakers(
+    audio: Audio, pieces: Array, decibels: Array, speakers: int | None, store: Store
+) -> Array:
     """A speaker for each piece. Chapters are clustered alone, then their clusters together."""
     if speakers == 1 or len(pieces) == 1:
         return np.zeros(len(pieces), np.int64)
-    count = -(-np.diff(pieces).sum() // _CHAPTER)
-    chapters = np.array_split(pieces, count)
+    length, scratch, workers = np.diff(pieces).sum(), store.scratch(), store.workers
+    chapters, sample = [], []
+    for number, own in enumerate(np.array_split(pieces, -(-length // _CHAPTER))):
+        frames = read_voice_frames(audio, own, decibels, workers)
+        sample.append(frames.normalised[:: -(-length // _BACKGROUND_FRAMES)].copy())
+        save_bundle(path := scratch.folder / f"{number}.npz", frames)
+        chapters.append(_Chapter(Kept(str(path)), pauses_between(own)))
+    background = Background.fit(np.vstack(sample))
 
-    @lru_cache(maxsize=2)
-    def frames_of(chapter: int) -> VoiceFrames:
-        return read_voice_frames(audio, chapters[chapter], decibels)
-
-    def moments_of(chapter: int) -> Array:
-        frames = frames_of(chapter)
-        return piece_moments(frames.cepstra @ background.whitening, frames.offsets)
-
-    stride = -(-np.diff(pieces).sum() // _BACKGROUND_FRAMES)
-    background = Background.fit(
-        np.vstack([frames_of(chapter).normalised[::stride].copy() for chapter in range(count)])
-    )
-    labels, gaussians, profiles, clusters = [], [], [], 0
-    for chapter in range(count):
-        moments = moments_of(chapter)
-        own = cluster_turns(moments, pauses_between(chapters[chapter]), speakers or 1)
-        labels.append(own + clusters)
-        clusters += own.max() + 1
-        gaussians.append(pool(moments, own))
-        profiles.append(background.profiles(frames_of(chapter), own))
+    clustered = workers.spread(partial(_cluster, background, speakers or 1), chapters)
+    labels, gaussians, profiles = zip(*clustered, strict=True)
     voices = agglomerate(
         np.vstack(profiles), voice_distance, fewest=speakers or 1, most=speakers, margin=crowding
     )
-    found: Array = voices[np.hstack(labels)]
+    firsts = np.cumsum([0, *map(len, gaussians)])
+    found: Array = voices[np.hstack(list(map(np.add, labels, firsts)))]
     models = pool(np.vstack(gaussians), voices)
-    moved = np.hstack(
-        [resegment(moments_of(c), pauses_between(chapters[c]), models) for c in range(count)]
-    )
+    moved = np.hstack(list(workers.spread(partial(_resegment, background, models), chapters)))
     return moved if len(set(moved)) >= (speakers or 1) else found
+
+
+def _cluster(background: Background, fewest: int, chapter: _Chapter) -> tuple[Array, Array, Array]:
+    """Each piece's cluster, and each cluster's moments and profile."""
+    frames = chapter.frames.load(VoiceFrames)
+    moments = _moments(background, frames)
+    labels = cluster_turns(moments, chapter.pauses, fewest)
+    return labels, pool(moments, labels), background.profiles(frames, labels)
+
+
+def _resegment(background: Background, models: Array, chapter: _Chapter) -> Array:
+    return resegment(_moments(background, chapter.frames.load(VoiceFrames)), chapter.pauses, models)
+
+
+def _moments(background: Background, frames: VoiceFrames) -> Array:
+    return piece_moments(frames.cepstra @ background.whitening, frames.offsets)

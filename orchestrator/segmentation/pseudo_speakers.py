@@ -9,7 +9,6 @@ import numpy as np
 
 from orchestrator.frontend.audio import Audio
 from orchestrator.jobs.store import Store
-from orchestrator.jobs.workers import one_blas_thread
 from orchestrator.records import Segment
 from orchestrator.segmentation.diarize import LONGEST_PIECE, label_speakers
 from orchestrator.segmentation.spans import mask_of, span_of
@@ -26,7 +25,7 @@ def cluster_segments(
     unnamed = [Segment(s.start, s.end) for s in segments if not s.speaker]
     if not unnamed:
         return list(segments)
-    labels = store.run(cluster_voices, audio, unnamed, speakers)
+    labels = store.run(cluster_voices, audio, unnamed, speakers, store)
     taken = {segment.speaker for segment in segments}
     free = (name for n in range(len(segments)) if (name := f"speaker{n + 1}") not in taken)
     names = dict(zip(dict.fromkeys(labels), free, strict=False))
@@ -34,7 +33,9 @@ def cluster_segments(
     return [s if s.speaker else replace(s, speaker=next(found)) for s in segments]
 
 
-def cluster_voices(audio: Audio, segments: Sequence[Segment], speakers: int | None) -> list[int]:
+def cluster_voices(
+    audio: Audio, segments: Sequence[Segment], speakers: int | None, store: Store
+) -> list[int]:
     """The job behind `cluster_segments`: each segment takes the voice of most of its pieces."""
     decibels = recording_loudness(audio)
     spans = np.clip([span_of(segment) for segment in segments], 0, len(decibels))
@@ -42,7 +43,6 @@ def cluster_voices(audio: Audio, segments: Sequence[Segment], speakers: int | No
     edges = np.unique(spans)  # segments may overlap, and pieces may not
     between = np.column_stack([edges[:-1], edges[1:]])[inside[edges[:-1]]]
     if len(pieces := split_spans(between, decibels, LONGEST_PIECE)):
-        with one_blas_thread():
-            labels = label_speakers(audio, pieces, decibels, speakers)
+        labels = label_speakers(audio, pieces, decibels, speakers, store)
         voices[inside] = np.repeat(labels, np.diff(pieces).ravel())
     return [int(np.bincount(voices[first:last], minlength=1).argmax()) for first, last in spans]

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import SAMPLE_RATE, Audio
 from orchestrator.frontend.spectrum import FRAME_SHIFT, count_frames
+from orchestrator.jobs.workers import Workers
 from orchestrator.records import Array
 from orchestrator.segmentation.spans import bridge, spans_of
 from orchestrator.segmentation.speech_features import is_background
@@ -27,9 +28,9 @@ _PHRASE_PAUSE, _LEAST_LIKELY, _LEAST_CERTAIN = 12, 10, 10  # steps
 _HESITATION = 125  # steps between convincing phrases within which a faint one is believed
 
 
-def detect_voice(audio: Audio) -> Array:
+def detect_voice(audio: Audio, workers: Workers) -> Array:
     """The spans of speech: whatever may be a voice, in a phrase that is convincing as a whole."""
-    probabilities = voice_probabilities(audio)
+    probabilities = voice_probabilities(audio, workers)
     possible = probabilities > _POSSIBLE
     phrases = bridge(spans_of(possible), _PHRASE_PAUSE)
     convincing = [_is_convincing(audio, probabilities, first, last) for first, last in phrases]
@@ -49,24 +50,28 @@ def _is_convincing(audio: Audio, probabilities: Array, first: int, last: int) ->
     return not is_background(audio, first * _STEP // FRAME_SHIFT, last * _STEP // FRAME_SHIFT)
 
 
-def voice_probabilities(audio: Audio) -> Array:
+def voice_probabilities(audio: Audio, workers: Workers) -> Array:
     """The probability of speech in every 32 ms."""
     probabilities = np.zeros(-(-audio.samples // _STEP), np.float32)
-    for first in range(0, len(probabilities), _BLOCK):
-        samples = audio.read(first * _STEP_SECONDS, (first + _BLOCK + _RUN // 2) * _STEP_SECONDS)
-        _listen(samples, probabilities[first:])
+    firsts = range(0, len(probabilities), _BLOCK)
+
+    def listen(first: int) -> Array:
+        last = first + _BLOCK + _RUN // 2
+        return _listen(audio.read(first * _STEP_SECONDS, last * _STEP_SECONDS))
+
+    for first, heard in zip(firsts, workers.spread(listen, firsts), strict=True):
+        own = probabilities[first : first + len(heard)]
+        np.maximum(own, heard, out=own)
     return probabilities
 
 
 def frame_probabilities(samples: Array) -> Array:
     """The probability of speech in each whole frame of a stretch of at most 32 s."""
-    probabilities = np.zeros(-(-len(samples) // _STEP), np.float32)
-    _listen(samples, probabilities)
-    return np.repeat(probabilities, _STEP)[FRAME_SHIFT // 2 : len(samples) : FRAME_SHIFT]
+    return np.repeat(_listen(samples), _STEP)[FRAME_SHIFT // 2 : len(samples) : FRAME_SHIFT]
 
 
-def _listen(samples: Array, probabilities: Array) -> None:
-    """Raise `probabilities` to what the network hears in one block.
+def _listen(samples: Array) -> Array:
+    """The probability that the network gives each step of one block.
 
     Left to run on, the network can settle into a state in which it misses whole sentences, above
     all of loud telephone speech. So it hears runs of 4 s afresh, overlapping by half, and the
@@ -77,10 +82,12 @@ def _listen(samples: Array, probabilities: Array) -> None:
     samples *= _LEVEL / max(float(samples.std()), _LEVEL / _HIGHEST_GAIN)
     samples = np.pad(samples, (_CONTEXT, -len(samples) % _STEP))
     windows = sliding_window_view(samples, _CONTEXT + _STEP)[::_STEP].copy()
+    probabilities = np.zeros(len(windows), np.float32)
     for start in range(0, min(len(windows), _BLOCK), _RUN // 2):
         inputs = {"input": windows[start : start + _RUN], "h": blank, "c": blank}
         heard = probabilities[start : start + _RUN]
         np.maximum(heard, _session().run(None, inputs)[0].ravel(), out=heard)
+    return probabilities
 
 
 @cache

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numba import njit
@@ -18,6 +19,7 @@ from orchestrator.errors import CrosspassError
 from orchestrator.frontend.audio import SAMPLE_RATE, Audio
 from orchestrator.frontend.spectrum import FRAME_RATE, count_frames
 from orchestrator.jobs.store import Store
+from orchestrator.jobs.workers import Workers
 from orchestrator.records import Array, Segment
 from orchestrator.segmentation.spans import (
     blocks_of,
@@ -51,22 +53,23 @@ class SpeechDetector:
     speech: Mixtures
     other: Mixtures  # pauses, silence and music
 
-    def detect(self, audio: Audio) -> Array:
+    def detect(self, audio: Audio, workers: Workers) -> Array:
         """The spans of speech."""
-        level = recording_level(audio)
-        blocks = []
-        for block in blocks_of(audio):
-            samples = read_frames(audio, *block)
-            features = speech_features(samples, level)
-            evidence = (self.speech.score(features) - self.other.score(features))[:, 0]
-            evidence[loudness(samples) < DIGITAL_SILENCE] = -_MOST_EVIDENCE
-            blocks.append(evidence)
-        ratios = np.clip(np.hstack(blocks), -_MOST_EVIDENCE, _MOST_EVIDENCE)
+        evidence = partial(self._evidence, audio, recording_level(audio))
+        ratios = np.hstack(list(workers.spread(evidence, list(blocks_of(audio)))))
         speech = decode_speech(ratios, _SWITCH_COST)
         for first, last in bridge(spans_of(speech), _PHRASE_PAUSE):
             if ratios[first:last].mean() < _CONVINCING and is_background(audio, first, last):
                 speech[first:last] = False
         return spans_of(speech)
+
+    def _evidence(self, audio: Audio, level: float, block: tuple[int, int]) -> Array:
+        """Each frame's log-likelihood ratio."""
+        samples = read_frames(audio, *block)
+        features = speech_features(samples, level)
+        ratios = (self.speech.score(features) - self.other.score(features))[:, 0]
+        ratios[loudness(samples) < DIGITAL_SILENCE] = -_MOST_EVIDENCE
+        return np.clip(ratios, -_MOST_EVIDENCE, _MOST_EVIDENCE)
 
 
 @njit(cache=True, nogil=True)

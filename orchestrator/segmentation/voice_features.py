@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -11,6 +12,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from orchestrator.frontend.audio import Audio
 from orchestrator.frontend.pitch import track_pitch
 from orchestrator.frontend.spectrum import FRAME_RATE, dither, mel_bank, power_spectrum
+from orchestrator.jobs.workers import Workers
 from orchestrator.records import Array
 from orchestrator.segmentation.spans import read_frames
 
@@ -34,7 +36,9 @@ class VoiceFrames:
     log_pitch: Array  # (frames,), or 0 where unvoiced
 
 
-def read_voice_frames(audio: Audio, pieces: Array, decibels: Array) -> VoiceFrames:
+def read_voice_frames(
+    audio: Audio, pieces: Array, decibels: Array, workers: Workers
+) -> VoiceFrames:
     """The frames of the spans `pieces`, given the loudness of the whole recording."""
     first, last = pieces[0, 0], pieces[-1, 1]
     level = decibels[first:last]
@@ -43,16 +47,21 @@ def read_voice_frames(audio: Audio, pieces: Array, decibels: Array) -> VoiceFram
     for start, end in pieces - first:
         kept[start:end] = loud[start:end]
         kept[start + level[start:end].argmax()] = True
-    energies, log_pitch = [], []
-    for start in range(0, last - first, _BLOCK):
-        wanted = np.flatnonzero(kept[start : start + _BLOCK])
-        if len(wanted):
-            wave = dither(read_frames(audio, first + start, first + start + wanted[-1] + 2))
-            energies.append(power_spectrum(wave)[wanted] @ mel_bank(1.0, _BANDS))
-            nccf, pitch = track_pitch(wave)
-            log_pitch.append(np.where(nccf > _VOICED, np.log(pitch), 0)[wanted])
+    starts = range(0, last - first, _BLOCK)
+    blocks = [(first + start, np.flatnonzero(kept[start : start + _BLOCK])) for start in starts]
+    analysed = workers.spread(partial(_analyse, audio), [own for own in blocks if len(own[1])])
+    energies, log_pitch = zip(*analysed, strict=True)
     offsets = np.append(np.searchsorted(np.flatnonzero(kept), pieces[:, 0] - first), kept.sum())
     return VoiceFrames(offsets, *_masked_cepstra(np.concatenate(energies)), np.hstack(log_pitch))
+
+
+def _analyse(audio: Audio, block: tuple[int, Array]) -> tuple[Array, Array]:
+    """Band energies and log pitch. `block` is a frame, and the wanted ones counted from it."""
+    first, wanted = block
+    wave = dither(read_frames(audio, first, first + wanted[-1] + 2))
+    nccf, pitch = track_pitch(wave)
+    log_pitch = np.where(nccf > _VOICED, np.log(pitch), 0)
+    return power_spectrum(wave)[wanted] @ mel_bank(1.0, _BANDS), log_pitch[wanted]
 
 
 def _masked_cepstra(energies: Array) -> tuple[Array, Array]:
