@@ -43,7 +43,7 @@ def test_a_sweep_of_decoding_trains_nothing_and_ends_in_a_table_and_a_plot(toy, 
     assert {"lm_weight", "errors, %", "beam=9", "beam=11"} <= set(texts(tmp_path / "sweep.svg"))
     before = stored(toy)
     assert transcribe(toy, tmp_path / "one more", model=model, beam=9, lm_weight=23) == 0
-    assert {path.parent.name for path in stored(toy) - before} >= {"rescored_network"}
+    assert {path.parent.name for path in stored(toy) - before} >= {"rescored_networks"}
 
 
 def test_a_sweep_of_training_shares_the_systems_and_compares_on_dev(toy, model, tmp_path):

@@ -23,8 +23,8 @@ _LEAST_POSTERIOR = 1e-3
 def expand(features: Array) -> Array:
     """`[x, x², 1]` for each frame: a Gaussian's log-density is linear in it."""
     frames, dim = features.shape
-    expanded = np.ones((frames, 2 * dim + 1), np.float32)
-    expanded[:, :dim] = features
+    expanded = np.empty((frames, 2 * dim + 1), np.float32)
+    expanded[:, :dim], expanded[:, -1] = features, 1
     np.square(features, out=expanded[:, dim:-1])
     return expanded
 
@@ -79,28 +79,18 @@ class Mixtures:
 
     def shared_by(self, codebooks: Array) -> Mixtures:
         """A state for each of `codebooks`, with that state's Gaussians and weights."""
-        offsets, chosen = self._gaussians_of(codebooks)
+        offsets, chosen = _gaussians_of(self.offsets, codebooks)
         arrays = self.weights[chosen], self.means[chosen], self.variances[chosen]
         return Mixtures(offsets, *arrays, chosen)
-
-    def _gaussians_of(self, states: Array) -> tuple[Array, Array]:
-        """The offsets that these states would have alone, and their Gaussians."""
-        sizes = self.offsets[states + 1] - self.offsets[states]
-        offsets = np.concatenate([[0], np.cumsum(sizes)])
-        starts = np.repeat(self.offsets[states] - offsets[:-1], sizes)
-        return offsets, starts + np.arange(offsets[-1])
 
     def score(self, features: Array, states: Array | None = None) -> Array:
         """Log-likelihoods, (frames, states): of every state, or of those listed."""
         natural, offsets = self.natural, self.offsets
         if states is not None:
-            offsets, gaussians = self._gaussians_of(states)
+            offsets, gaussians = _gaussians_of(offsets, states)
             natural = natural[gaussians]
-        count = len(offsets) - 1
-        edges = np.searchsorted(offsets, np.arange(0, offsets[-1], _TILE_GAUSSIANS))
-        edges = np.unique(np.append(edges, count)).tolist()
-        expanded = expand(features)
-        scores = np.empty((len(features), count), np.float32)
+        edges, expanded = _tile_edges(offsets).tolist(), expand(features)
+        scores = np.empty((len(features), len(offsets) - 1), np.float32)
         for frame in range(0, len(features), _TILE_FRAMES):
             block = expanded[frame : frame + _TILE_FRAMES].T
             for first, last in pairwise(edges):
@@ -125,6 +115,24 @@ class Mixtures:
             self.natural, self.offsets, features, frames, states, True
         )
         return csr_matrix(tuple(sparse), shape=(len(states), len(self.weights))), likelihoods
+
+
+@njit(cache=True, nogil=True)
+def _gaussians_of(offsets: Array, states: Array) -> tuple[Array, Array]:
+    """The offsets that these states would have alone, and their Gaussians."""
+    own = np.zeros(len(states) + 1, np.int64)
+    own[1:] = np.cumsum(offsets[states + 1] - offsets[states])
+    gaussians = np.arange(own[-1])
+    for place, state in enumerate(states):
+        gaussians[own[place] : own[place + 1]] += offsets[state] - own[place]
+    return own, gaussians
+
+
+@njit(cache=True, nogil=True)
+def _tile_edges(offsets: Array) -> Array:
+    """The states at which tiles begin, and the number of states."""
+    edges = np.searchsorted(offsets, np.arange(0, offsets[-1], _TILE_GAUSSIANS))
+    return np.unique(np.append(edges, len(offsets) - 1))
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numba import njit
 
 from orchestrator.acoustic.mixtures import Mixtures
 from orchestrator.acoustic.tree import (
@@ -31,14 +32,40 @@ _BEAMS = Beams(beam=20.0, max_active=2000, lattice_beam=0.0, acoustic_scale=0.1)
 
 def events_of(labels: Array, steps: Array, topology: Topology) -> Array:
     """(frames, KEYS) events, from phone labels and the HMM states passed before each frame."""
-    phones = np.pad(labels // POSITIONS, 2, constant_values=SILENCE)
-    place, state = (column[steps] for column in topology.unroll(phones[2:-2]))
+    return _events(labels.astype(np.int64), steps, topology.lengths_of(labels // POSITIONS))
+
+
+# An utterance's small steps are compiled, or threads would spend their time waiting for the GIL.
+@njit(cache=True, nogil=True)
+def _events(labels: Array, steps: Array, lengths: Array) -> Array:
+    phones = np.full(len(labels) + 4, SILENCE)
+    phones[2:-2] = labels // POSITIONS
+    ends = np.cumsum(lengths)
     events = np.empty((len(steps), KEYS), np.int16)
-    events[:, STATE], events[:, POSITION] = state, labels[place] % POSITIONS
-    events[:, [FAR_LEFT, LEFT, CENTRE, RIGHT, FAR_RIGHT]] = phones[place[:, None] + np.arange(5)]
-    events[events[:, LEFT] == SILENCE, FAR_LEFT] = SILENCE
-    events[events[:, RIGHT] == SILENCE, FAR_RIGHT] = SILENCE
+    for frame, step in enumerate(steps):
+        event, place = events[frame], np.searchsorted(ends, step, side="right")
+        event[STATE] = step - ends[place] + lengths[place]
+        event[POSITION] = labels[place] % POSITIONS
+        event[LEFT], event[CENTRE], event[RIGHT] = phones[place + 1 : place + 4]
+        event[FAR_LEFT] = SILENCE if event[LEFT] == SILENCE else phones[place]
+        event[FAR_RIGHT] = SILENCE if event[RIGHT] == SILENCE else phones[place + 4]
     return events
+
+
+@njit(cache=True, nogil=True)
+def _own_states(arcs: Array) -> tuple[Array, Array]:
+    """The labels that occur, and the arcs relabelled by their rank. FINAL is first, and stays."""
+    states, relabelled = np.unique(arcs[:, LABEL]), arcs.copy()
+    relabelled[:, LABEL] = np.searchsorted(states, arcs[:, LABEL]) - 1
+    return states, relabelled
+
+
+@njit(cache=True, nogil=True)
+def _phones_on(path: Array, arcs: Array, entry: Array) -> tuple[Array, Array]:
+    """The `labels` and `steps` of `events_of`."""
+    entries, taken = np.abs(entry[path]), arcs[path]
+    steps = np.cumsum(taken[:, SOURCE] != taken[:, TARGET]) - 1
+    return entries[entries > 0] % (1 << CONTEXT_SHIFT), steps
 
 
 @dataclass(frozen=True)
@@ -54,20 +81,13 @@ class Aligner:
     def align_scores(self, score: Callable[[Array], Array], words: Sequence[int]) -> Array | None:
         """As `align`, for any model: `score(states)` gives (frames, states) log-likelihoods."""
         graph = expand_phones(self.spellings.transcript_graph(words), self.tree, self.topology)
-        # Only the utterance's own states are scored. FINAL sorts first, and keeps its value.
-        states, columns = np.unique(graph.labels, return_inverse=True)
+        states, arcs = _own_states(graph.arcs)  # only these are scored
         if states[0] != FINAL:
             return None
-        arcs = graph.arcs.copy()
-        arcs[:, LABEL] = columns - 1
         trellis = search_widening(replace(graph, arcs=arcs), score(states[1:]), _BEAMS)
         if not trellis.complete:
             return None
-        path = trellis.best_arcs()
-        entries = np.abs(graph.entry[path])
-        steps = np.cumsum(arcs[path, SOURCE] != arcs[path, TARGET]) - 1
-        labels = entries[entries > 0] % (1 << CONTEXT_SHIFT)
-        return events_of(labels, steps, self.topology)
+        return events_of(*_phones_on(trellis.best_arcs(), arcs, graph.entry), self.topology)
 
     def spread(self, frames: int, words: Sequence[int]) -> Array | None:
         """The flat start: one pronunciation of each word, between pauses, in equal states."""

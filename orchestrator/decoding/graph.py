@@ -81,8 +81,15 @@ class Graph:
     @cached_property
     def offsets(self) -> Array:
         """State `s` owns the arcs `offsets[s]:offsets[s + 1]`."""
-        counts = np.bincount(self.arcs[:, SOURCE], minlength=self.arcs[:, TARGET].max() + 1)
-        return np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
+        return _offsets(self.arcs)
+
+
+@njit(cache=True, nogil=True)
+def _offsets(arcs: Array) -> Array:
+    counts = np.zeros(max(arcs[:, SOURCE].max(), arcs[:, TARGET].max()) + 2, np.int32)
+    for source in arcs[:, SOURCE]:
+        counts[source + 1] += 1
+    return np.cumsum(counts).astype(np.int32)
 
 
 @njit(cache=True, nogil=True)

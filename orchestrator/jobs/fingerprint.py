@@ -35,6 +35,7 @@ def fields_fingerprint(value: Any) -> str:
     return fingerprint([getattr(value, f.name) for f in dataclasses.fields(value) if f.compare])
 
 
+@cache
 def code_fingerprint(function: Callable[..., object]) -> str:
     """Hash the function's module and the project's modules that it imports, at any depth."""
     source = sys.modules[function.__module__].__file__

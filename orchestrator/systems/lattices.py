@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 
 from orchestrator.decoding.confusion import ConfusionNetwork, from_lattice
 from orchestrator.decoding.lattice import Lattice
@@ -12,6 +13,8 @@ from orchestrator.jobs.store import Store
 from orchestrator.systems.base import Hypothesis, Pass
 from orchestrator.systems.language_models import Lm
 
+_TOGETHER = 8  # lattices in a job; storing a small one's network costs as much as making it
+
 
 def lattice_hypotheses(
     lattices: Sequence[Lattice], lms: Sequence[Lm], spec: Pass, store: Store
@@ -19,11 +22,18 @@ def lattice_hypotheses(
     """Score each lattice with its model and make its network. The lattice is kept as it came."""
     scales = spec.lm_weight, spec.word_penalty, spec.posterior_scale
 
-    def hypothesis(index: int) -> Hypothesis:
-        network = store.run(_rescored_network, lattices[index], lms[index], spec.nbest, *scales)
-        return Hypothesis(network, lattices[index])
+    def networks(first: int) -> list[ConfusionNetwork]:
+        own = slice(first, first + _TOGETHER)
+        return store.run(_rescored_networks, lattices[own], lms[own], spec.nbest, scales)
 
-    return store.workers.map(hypothesis, range(len(lattices)))
+    found = store.workers.map(networks, range(0, len(lattices), _TOGETHER))
+    return list(map(Hypothesis, chain(*found), lattices))
+
+
+def _rescored_networks(
+    lattices: Sequence[Lattice], lms: Sequence[Lm], nbest: int, scales: tuple[float, float, float]
+) -> list[ConfusionNetwork]:
+    return [_rescored_network(*own, nbest, *scales) for own in zip(lattices, lms, strict=True)]
 
 
 def _rescored_network(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,7 +16,17 @@ from orchestrator.jobs.kept import Kept
 from orchestrator.records import Array
 from orchestrator.training.shards import Shard
 
+T = TypeVar("T")
 Changes = Mapping[str, Array | Kept[Any]]  # new values for a part's files
+
+
+class _cached(cached_property[T]):
+    """Before Python 3.12, `cached_property` lets one thread compute at a time, of all instances."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:
+            return self
+        return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,31 +46,31 @@ class Part:
                 old.unlink(missing_ok=True)
         return replace(self, files={**self.files, **files})
 
-    @cached_property
+    @_cached
     def speech(self) -> Speech:
         return self.shard.speech.load(Speech)
 
-    @cached_property
+    @_cached
     def events(self) -> Array:
         """(frames, KEYS); -1 throughout an utterance that has no alignment."""
         return np.asarray(self.read("events"))
 
-    @cached_property
+    @_cached
     def features(self) -> Array:
         """As the mixtures see them."""
         return np.asarray(self.read("features"))
 
-    @cached_property
+    @_cached
     def aligned(self) -> Array:
         """The frames that have an event, and are not ignored."""
         return np.asarray(self.read("aligned"))
 
-    @cached_property
+    @_cached
     def states(self) -> Array:
         """The tied states of the aligned frames."""
         return np.asarray(self.read("states"))
 
-    @cached_property
+    @_cached
     def aligned_features(self) -> Array:
         whole = len(self.aligned) == len(self.features)
         return self.features if whole else self.features[self.aligned]
