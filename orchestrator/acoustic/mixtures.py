@@ -117,7 +117,7 @@ class Mixtures:
         return csr_matrix(tuple(sparse), shape=(len(states), len(self.weights))), likelihoods
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _gaussians_of(offsets: Array, states: Array) -> tuple[Array, Array]:
     """The offsets that these states would have alone, and their Gaussians."""
     own = np.zeros(len(states) + 1, np.int64)
@@ -128,7 +128,7 @@ def _gaussians_of(offsets: Array, states: Array) -> tuple[Array, Array]:
     return own, gaussians
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _tile_edges(offsets: Array) -> Array:
     """The states at which tiles begin, and the number of states."""
     edges = np.searchsorted(offsets, np.arange(0, offsets[-1], _TILE_GAUSSIANS))

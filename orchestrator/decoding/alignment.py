@@ -35,8 +35,8 @@ def events_of(labels: Array, steps: Array, topology: Topology) -> Array:
     return _events(labels.astype(np.int64), steps, topology.lengths_of(labels // POSITIONS))
 
 
-# An utterance's small steps are compiled, or threads would spend their time waiting for the GIL.
-@njit(cache=True, nogil=True)
+# These small steps keep the GIL. As NumPy calls, each would hand it over, and wait to get it back.
+@njit(cache=True)
 def _events(labels: Array, steps: Array, lengths: Array) -> Array:
     phones = np.full(len(labels) + 4, SILENCE)
     phones[2:-2] = labels // POSITIONS
@@ -52,7 +52,7 @@ def _events(labels: Array, steps: Array, lengths: Array) -> Array:
     return events
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _own_states(arcs: Array) -> tuple[Array, Array]:
     """The labels that occur, and the arcs relabelled by their rank. FINAL is first, and stays."""
     states, relabelled = np.unique(arcs[:, LABEL]), arcs.copy()
@@ -60,7 +60,7 @@ def _own_states(arcs: Array) -> tuple[Array, Array]:
     return states, relabelled
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _phones_on(path: Array, arcs: Array, entry: Array) -> tuple[Array, Array]:
     """The `labels` and `steps` of `events_of`."""
     entries, taken = np.abs(entry[path]), arcs[path]

@@ -84,7 +84,7 @@ class Graph:
         return _offsets(self.arcs)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _offsets(arcs: Array) -> Array:
     counts = np.zeros(max(arcs[:, SOURCE].max(), arcs[:, TARGET].max()) + 2, np.int32)
     for source in arcs[:, SOURCE]:
