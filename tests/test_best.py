@@ -72,6 +72,11 @@ def model(toy, recipes):
     return toy / "best"
 
 
+@pytest.fixture(scope="module")
+def further(toy):
+    return prepare(toy, "further", [1.02], 8, seed=11)
+
+
 def test_the_head_recognises_alone_after_mpe_and_in_tandem(toy, model, tmp_path):
     assert transcribe(toy, tmp_path, model=model) == 0
     assert list(found := pass_errors(toy, tmp_path)) == ["head", "mpe", "tandem", "final"]
@@ -81,7 +86,8 @@ def test_the_head_recognises_alone_after_mpe_and_in_tandem(toy, model, tmp_path)
     assert len(trained.systems["tandem"].front_end.projection) == 40 + 16
 
 
-def test_the_recipe_learns_from_untranscribed_audio_too(toy, model, tmp_path):
+@pytest.mark.parametrize("kind", ["untranscribed", "captioned"])
+def test_the_recipe_learns_from_further_audio_too(toy, model, further, tmp_path, kind):
     """Neither Whisper nor wav2vec2 understands the toy language, so the head has the last word."""
     settings = {
         "recipe": "best",
@@ -90,9 +96,8 @@ def test_the_recipe_learns_from_untranscribed_audio_too(toy, model, tmp_path):
         "recipe.passes.whisper": "null",
         "recipe.languages.en.passes.ctc": "null",
         "recipe.languages.en.passes.final.combine": "[head]",
-        "untranscribed": prepare(toy, "bare", [1.02], 8, seed=11),
-        "teacher": model,
-    }
+        kind: further,
+    } | ({"teacher": model} if kind == "untranscribed" else {})
     assert train(toy, tmp_path / "model", **settings) == 0
     trained = load_model(tmp_path / "model")
     assert trained.recipe["systems"]["whisper"]["checkpoint"] == TINY

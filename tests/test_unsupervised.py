@@ -7,7 +7,6 @@ from toy_runs import pass_errors, train, transcribe
 
 from orchestrator.pipeline import train as training
 from orchestrator.pipeline.model import load_model
-from orchestrator.scoring.align import count_errors
 
 NTNU = {"recipe": "ntnu"}
 
@@ -45,8 +44,8 @@ def test_a_recipe_teaches_itself(toy, seed, tmp_path, taught):
     assert train(toy, tmp_path, **NTNU, untranscribed=toy / "bare", confidence=0.5) == 0
     lines = (toy / "bare/bare.sgml").read_text().splitlines()
     turns = [line for line in lines if not line.startswith("<")]
-    heard = [word for _, words, _ in taught for word in words]
-    assert count_errors(" ".join(turns).split(), heard).error_rate < 15
+    heard = " ".join(word for _, words, _ in taught for word in words)
+    assert sum(turn in heard for turn in turns) >= 9
     before, after = (load_model(folder).systems["lda"] for folder in (seed, tmp_path))
     assert not np.allclose(before.front_end.projection, after.front_end.projection)
 
