@@ -1,11 +1,16 @@
+import shutil
 import threading
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from orchestrator.formats.bundle import load_bundle, save_bundle
 from orchestrator.jobs.fingerprint import fingerprint
+from orchestrator.jobs.kept import Kept
+from orchestrator.jobs.store import Store
+from orchestrator.jobs.usage import recorded_store
 from orchestrator.jobs.workers import Workers
 from orchestrator.records import Array, Segment
 
@@ -89,3 +94,26 @@ def test_a_bundle_opens_as_a_later_version_of_its_class(tmp_path):
 def test_workers_run_together_and_keep_the_order():
     meeting = threading.Barrier(2, timeout=60)
     assert Workers(2).map(lambda n: (meeting.wait(), n * n)[1], range(4)) == [0, 1, 4, 9]
+
+
+def kept_draws(size: int, store: Store) -> Kept[Array]:
+    return store.put(np.random.default_rng().random(size))
+
+
+def test_a_store_is_the_same_through_a_link_and_a_copy_stands_alone(store, tmp_path):
+    first = store.run(kept_draws, 3, store)
+    (tmp_path / "link").symlink_to(store.root)
+    linked = Store(tmp_path / "link")
+    assert linked.run(kept_draws, 3, linked) == first
+    copied = Store(shutil.copytree(store.root, tmp_path / "copy"))
+    assert copied.run(kept_draws, 3, copied).path.startswith(str(copied.root))
+
+
+def test_a_run_has_one_blas_thread_even_after_a_map(tmp_path):
+    def threads(_=None):
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2, user_api="blas"):
+        with recorded_store(tmp_path, Workers(2), None) as store:
+            assert [*store.workers.map(threads, [0]), threads()] == [{1}, {1}]
+        assert threads() == {2}

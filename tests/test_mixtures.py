@@ -3,6 +3,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from orchestrator.acoustic import estimation
+from orchestrator.acoustic.fastmath import exp_negative
 from orchestrator.acoustic.mixtures import Mixtures
 
 
@@ -61,6 +62,21 @@ def test_statistics_add_up():
     halves = [estimation.accumulate(mixtures, frames[s], states[s]) for s in np.s_[:100, 100:]]
     whole = estimation.accumulate(mixtures, frames, states)
     np.testing.assert_allclose((halves[0] + halves[1]).moments, whole.moments, atol=1e-3)
+
+
+def test_statistics_are_the_weighted_sums_of_frames_and_their_squares():
+    rng = np.random.default_rng(3)
+    mixtures, frames = random_mixtures(rng, 4, 3), rng.normal(size=(300, 3)).astype("f4")
+    shares = mixtures.posteriors(frames, rng.integers(0, 4, 300))[0]
+    expected = shares.toarray().T @ np.column_stack([frames, frames**2, np.ones(300)])
+    for form in (shares, shares.tocoo()):
+        found = estimation.MixtureStats.of(form, frames).moments
+        np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_the_fast_exponential_is_the_true_one():
+    x = np.linspace(-60, 0, 5001, dtype="f4")
+    np.testing.assert_allclose(list(map(exp_negative, x)), np.exp(x.astype("f8")), rtol=1e-5)
 
 
 def test_splitting_keeps_each_states_weight_and_mean():

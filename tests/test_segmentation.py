@@ -14,6 +14,7 @@ from orchestrator.errors import CrosspassError
 from orchestrator.formats.rttm import read_rttm, write_rttm
 from orchestrator.frontend.audio import Audio, load_audio
 from orchestrator.jobs.store import Store
+from orchestrator.jobs.workers import Workers
 from orchestrator.records import Segment
 from orchestrator.segmentation import diarize, turns, voices
 from orchestrator.segmentation.agglomeration import agglomerate, merge_neighbours
@@ -187,6 +188,17 @@ def test_a_long_segment_over_silence_or_past_the_end_is_still_cut(record):
     pieces = split_long(record(silence(40)), [Segment(0, 100)])
     assert all(4 < piece.duration <= 30 for piece in pieces)
     assert sum(piece.duration for piece in pieces) == pytest.approx(100)
+
+
+def test_chapters_give_the_same_segments_with_any_workers(record, detector, tmp_path, monkeypatch):
+    monkeypatch.setattr(diarize, "_CHAPTER", 2500)
+    audio = record(*(babble(voice, 16, seed) for seed, voice in enumerate(["low", "high"] * 2)))
+    alone, shared = (
+        find_segments(audio, detector, 2, Store(tmp_path / f"{count}", Workers(count)))
+        for count in (1, 3)
+    )
+    assert alone == shared
+    assert [speaker_at(alone, t) for t in (8, 24, 40, 56)] == ["speaker1", "speaker2"] * 2
 
 
 def test_music_is_dropped_and_speakers_are_told_apart(record, store, detector):

@@ -25,6 +25,7 @@ from orchestrator.frontend.audio import SAMPLE_RATE, find_audio
 
 PARTS = ("training", "transcription")
 COPIES = 10
+_WARM_HOURS = 0.05
 _SHOWS = 4
 _PAUSE = 0.5  # seconds after each utterance
 _HOUR = 3600 * SAMPLE_RATE
@@ -51,13 +52,13 @@ def write_shows(utterances: Sequence[Recording], copies: int, folder: Path) -> f
     return length / _HOUR
 
 
-def write_recording(shows: Path, hours: int, path: Path) -> None:
+def write_recording(shows: Path, hours: float, path: Path) -> None:
     """The shows one after another, and round again, a little quieter each time."""
     with soundfile.SoundFile(path, "w", SAMPLE_RATE, 1, "PCM_16") as file:
-        gain = 1.0
-        while file.frames < hours * _HOUR:
+        gain, length = 1.0, round(hours * _HOUR)
+        while file.frames < length:
             for show in sorted(find_audio(shows).values()):
-                file.write(gain * soundfile.read(show)[0][: hours * _HOUR - file.frames])
+                file.write(gain * soundfile.read(show)[0][: length - file.frames])
             gain -= 0.01
 
 
@@ -75,17 +76,16 @@ def measure(options: Options, parts: Sequence[str]) -> str:
         splits = {"train": folder / "train", "dev": base / "dev"}
         return hours, an4.fit(corpus, folder, recipe="fixed", workers=workers, **splits)
 
-    def transcription(hours: int, workers: int) -> tuple[float, Cost]:
+    def transcription(hours: float, workers: int) -> tuple[float, Cost]:
         folder, first = options.fresh("scaling/transcribe"), base / "train_1"
         write_recording(first / "shows", hours, audio := folder / "recording.wav")
         files = {"model": first / "model", "audio": audio, "out": folder, "store": folder / "store"}
         return hours, crosspass(stage="transcribe", workers=workers, **files)
 
-    training(1, 0)  # untimed: it compiles the inner loops
+    training(1, 0)  # untimed, as these compile the inner loops
+    transcription(_WARM_HOURS, 0)
     for part in parts:
         task, costs = training if part == "training" else transcription, []
-        if task is transcription:
-            task(1, 0)
         for size, workers in ((1, 1), (COPIES, 1), (COPIES, 2)):
             hours, cost = task(size, workers)
             costs.append(cost)

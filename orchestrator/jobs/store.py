@@ -113,7 +113,8 @@ class Store:
             _discard(path)
             return None
         for kept in kept_within(result) if leads else ():
-            if not Path(kept.path).is_relative_to(self.root) or not kept.is_whole():
+            here = Path(kept.path).resolve().is_relative_to(self.root.resolve())
+            if not here or not kept.is_whole():
                 return None
             self._on_use(Path(kept.path))
         return (result,)

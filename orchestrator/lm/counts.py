@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from orchestrator.lm.ngram import BEGIN, END, IMPOSSIBLE, NgramModel, from_tree
+from orchestrator.lm.ngram import BEGIN, END, IMPOSSIBLE, NgramModel, from_tree, merged_keys
 from orchestrator.records import Array
 
 _NOTHING = 1e-9  # a probability that rounding error alone can leave
@@ -62,8 +62,7 @@ def _merged(first: Sequence[Level], second: Sequence[Level]) -> list[Level]:
         own = [
             below[side.prefix].astype(np.int64) * len(every) + side.word for side, below in sides
         ]
-        keys = np.sort(np.concatenate(own), kind="stable")
-        keys = keys[np.diff(keys, prepend=-1) > 0]
+        keys = merged_keys(own)
         places = [np.searchsorted(keys, each) for each in own]
         suffix, count = np.empty(len(keys), np.int32), np.zeros(len(keys))
         for (side, below), place in zip(sides, places, strict=True):

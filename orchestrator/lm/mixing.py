@@ -7,7 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from orchestrator.lm.ngram import IMPOSSIBLE, NgramModel, advance_all, from_tree, order_bounds
+from orchestrator.lm.ngram import (
+    IMPOSSIBLE,
+    NgramModel,
+    advance_all,
+    from_tree,
+    merged_keys,
+    order_bounds,
+)
 from orchestrator.records import Array
 
 
@@ -67,8 +74,7 @@ def _union(
             + renamings[m][models[m].word[span]]
             for m, span in spans.items()
         }
-        merged = np.sort(np.concatenate(list(keys.values())), kind="stable")
-        levels.append(merged[np.diff(merged, prepend=-1) > 0])
+        levels.append(merged_keys(list(keys.values())))
         for m, span in spans.items():
             places[m][span] = total + np.searchsorted(levels[-1], keys[m])
         total += len(levels[-1])

@@ -96,6 +96,12 @@ def encode(sentences: Iterable[Sequence[str]], ids: dict[str, int]) -> Array:
     return np.array(text, np.int32)
 
 
+def merged_keys(parts: Sequence[Array]) -> Array:
+    """The union of arrays of keys from 0 up. A stable sort merges sorted runs in linear time."""
+    keys = np.sort(np.concatenate(parts), kind="stable")
+    return keys[np.diff(keys, prepend=-1) > 0]
+
+
 def order_bounds(parent: Array) -> list[int]:
     """N-grams of order n are bounds[n - 1]:bounds[n] of a tree sorted by `parent`."""
     bounds = [0]
