@@ -87,7 +87,8 @@ class Aligner:
         trellis = search_widening(replace(graph, arcs=arcs), score(states[1:]), _BEAMS)
         if not trellis.complete:
             return None
-        return events_of(*_phones_on(trellis.best_arcs(), arcs, graph.entry), self.topology)
+        labels, steps = _phones_on(trellis.best_arcs(), arcs, graph.entry)
+        return events_of(labels, steps, self.topology)
 
     def spread(self, frames: int, words: Sequence[int]) -> Array | None:
         """The flat start: one pronunciation of each word, between pauses, in equal states."""
