@@ -27,6 +27,8 @@ def prepare_torch() -> None:
     """Set what torch's libraries read as they load. A value that the user has set is kept."""
     # Threads that spin while they wait make a network many times slower on a busy machine.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    # oneDNN would keep a convolution for each of 1,024 input lengths: 20 MB each in wav2vec2.
+    os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "64")
     # On AMD processors MKL would pick slow kernels. Forcing AVX2 ones would crash without AVX2.
     if {"AuthenticAMD", "avx2"} <= _processor():
         os.environ.setdefault("MKL_DEBUG_CPU_TYPE", "5")
