@@ -9,7 +9,7 @@ passes:
 languages:
   en:
     systems:
-      ctc: {kind: ctc, checkpoint: facebook/wav2vec2-base-960h}
+      ctc: {kind: ctc, checkpoint: facebook/wav2vec2-base-960h, lm: trained}
     passes:
       ctc:
         system: ctc
@@ -18,7 +18,7 @@ languages:
         lm_weight: 1.0
         word_penalty: -3.0
         posterior_scale: 0.4
-      final: {combine: [ctc, whisper, head]}
+      final: {combine: [ctc, head]}
   zh:
     systems:
       homophones: {kind: homophones, checkpoint: google-bert/bert-base-multilingual-cased, lm: trained}
