@@ -96,7 +96,9 @@ def run(options: Options) -> list[Row]:
     folder, corpus = (options.model, options.corpus) if given else an4.trained(options)
     model, scratch = load_model(folder), options.fresh("search")
     lang, store = model.language.lang, Store(scratch)
-    system = next(iter(load_recogniser(model, None, lang, Given(), store).systems.values()))
+    name = next(iter(model.systems))  # the first GMM, which the model's own passes may not use
+    recipe = {"passes": {"final": {"system": name}}}
+    system = load_recogniser(model, recipe, lang, Given(), store).systems[name]
     recordings, samples = read_corpus(corpus), []
     for recording in recordings:
         audio = load_audio(recording.path, store, recording.channel)

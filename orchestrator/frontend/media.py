@@ -18,7 +18,9 @@ from orchestrator.records import Array
 SAMPLE_RATE = 16000
 
 _BLOCK = 5 * SAMPLE_RATE  # samples that are mixed down together
-_WAV_PACKET = 1 << 16  # bytes; with FFmpeg's own size, most time goes on handing packets over
+# With FFmpeg's own settings, most of a WAV file's time goes on handing over small packets, and on
+# asking again and again whether its samples are a compressed stream in disguise.
+_WAV_OPTIONS = {"max_size": str(1 << 16), "max_probe_packets": "1"}
 _SHORTEST_HOLE = 0.1  # seconds; a smaller jump in the timestamps is jitter
 _LONGEST_HOLE = 600.0  # seconds; a larger jump is a new clock
 _LENGTH_TOLERANCE = 0.5  # seconds by which a whole file may fall short of its header
@@ -40,11 +42,7 @@ class MediaReader:
                 if (sphere := read_header(file)) and "shorten" in sphere.coding:
                     yield from self._resample(self._shorten_frames(file, sphere))
                 else:
-                    file.seek(0)
-                    # FFmpeg gets the open file and no protocol, so neither a name nor a playlist
-                    # can lead it to another file or to the network.
-                    options = {"protocol_whitelist": "none", "max_size": str(_WAV_PACKET)}
-                    with av.open(file, "r", options=options, metadata_errors="ignore") as container:
+                    with _open(file) as container:
                         yield from self._resample(self._frames(container))
                 self.damaged |= ends_early(file)
         except (av.FFmpegError, OSError) as error:
@@ -161,6 +159,16 @@ def mix_down(block: Array) -> Array:
     signs = np.where(products[loudest] < -0.5 * level * level[loudest], -1.0, 1.0)
     mixed: Array = block @ (signs * signs[0] / len(signs)).astype(np.float32)
     return mixed
+
+
+def _open(file: BinaryIO) -> InputContainer:
+    file.seek(8)
+    is_wav = file.read(4) == b"WAVE"
+    file.seek(0)
+    # FFmpeg gets the open file and no protocol, so neither a name nor a playlist can lead it to
+    # another file or to the network.
+    options = {"protocol_whitelist": "none"} | (_WAV_OPTIONS if is_wav else {})
+    return av.open(file, "r", options=options, metadata_errors="ignore")
 
 
 def _form(frame: av.AudioFrame) -> tuple[int, str, str]:
