@@ -17,14 +17,17 @@ LANGUAGES = ("Mandarin", "English")
 def draw(axes: Axes, language: str, page: str) -> None:
     table = page[page.index(f"| {language} | segments") :].partition("\n\n")[0]
     header, _, *rows = ([c.strip() for c in line.split("|")[1:]] for line in table.splitlines())
-    for label, _, errors, interval, seconds, *_ in (row for row in rows if row[4]):
-        place = float(seconds.replace(",", "")), float(errors)
-        colour = "tab:blue" if "`" in label else "tab:orange"  # a recipe, or a peer
-        axes.plot(*place, "o", color=colour)
+    rows = [row for row in rows if row[4]]
+    places = [(float(row[4].replace(",", "")), float(row[2])) for row in rows]
+    for (label, _, _, interval, *_), (seconds, errors) in zip(rows, places, strict=True):
+        colour = "tab:blue" if label.startswith("[`") else "tab:orange"  # a recipe, or a peer
+        axes.plot(seconds, errors, "o", color=colour)
         if interval:
-            axes.vlines(place[0], *map(float, interval.split("–")), color=colour, alpha=0.4)
+            axes.vlines(seconds, *map(float, interval.split("–")), color=colour, alpha=0.4)
+        crowded = any(1 < x / seconds < 2 and abs(y - errors) < 2 for x, y in places)
+        offset, side = ((-6, -3), "right") if crowded else ((6, -3), "left")
         name = re.match(r"\[`?([\w-]+)", label)[1]
-        axes.annotate(name, place, (5, 3), textcoords="offset points", fontsize=9)
+        axes.annotate(name, (seconds, errors), offset, textcoords="offset points", ha=side, size=9)
     axes.set(title=language, xlabel="CPU seconds", ylabel=header[2], xscale="log")
     axes.set(xlim=(120, 4000), ylim=(0, 44))
     axes.set_xticks([200, 500, 1000, 2000], ["200", "500", "1,000", "2,000"])
