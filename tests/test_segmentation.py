@@ -154,6 +154,14 @@ def test_agglomeration_stops_at_the_threshold_or_at_the_count():
     assert merge_neighbours(points, distance, np.array([0, 0, 0, -3])).tolist() == [0, 1, 2, 3, 3]
 
 
+def test_two_voices_that_return_in_hundreds_of_clusters_are_two():
+    profiles = np.ones((600, 18, 25))
+    profiles[..., :-1] = np.random.default_rng(0).normal(0, 0.02, (600, 18, 24))
+    profiles[::2, :, :-1] += np.random.default_rng(1).normal(0, 0.5, (18, 24))
+    labels = agglomerate(1000 * profiles, voices.voice_distance, margin=voices.crowding)
+    assert labels.tolist() == [0, 1] * 300
+
+
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)
 @given(st.lists(st.tuples(st.integers(1, 400), st.integers(1, 5000)), min_size=1, max_size=12))
 def test_packed_segments_cover_the_speech_and_neither_overlap_nor_run_long(layout):

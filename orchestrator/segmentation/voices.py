@@ -23,7 +23,7 @@ _PITCH_WEIGHT, _CHANNEL_WEIGHT = 5.0, 0.08
 _RATIO_WEIGHT, _CLOSE_RATIO, _MOST_CLOSENESS = 2.0, -0.2, 0.3
 _OCTAVE_ERROR = 0.05  # what an octave counts for, as the tracker may be an octave out
 _THRESHOLD = 1.9
-_FEW_VOICES, _CROWDING = 8, 0.7
+_FEW_VOICES, _MANY_VOICES, _CROWDING = 8, 48, 0.7
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,11 @@ def voice_distance(one: Array, others: Array) -> Array:
 
 
 def crowding(clusters: int) -> float:
-    """How much closer a pair must be among so many clusters, as some will be close by chance."""
-    return _CROWDING * math.log(max(clusters / _FEW_VOICES, 1))
+    """How much closer a pair must be among so many clusters, as some will be close by chance.
+
+    It is bounded, because a long recording begins with hundreds, and no pair would be close enough.
+    """
+    return _CROWDING * math.log(min(max(clusters, _FEW_VOICES), _MANY_VOICES) / _FEW_VOICES)
 
 
 def sound_distance(one: Array, others: Array) -> Array:
