@@ -16,11 +16,15 @@ from orchestrator.adaptation.mllr import adapt_means, regression_tree
 from orchestrator.decoding.alignment import Aligner
 from orchestrator.decoding.hmm_graph import Topology
 from orchestrator.decoding.word_graph import Spellings
+from orchestrator.frontend.transforms import TransformStats
 from orchestrator.records import Array
 
 _ALIGNMENTS = 2
 _UPDATES = 2  # of the fMLLR transform, for each alignment
 _GROWTH = 1.2  # running means are estimated again once there is so much more speech
+_KEPT_PRIORS = 8
+
+_priors: dict[str, TransformStats] = {}
 
 
 @dataclass(frozen=True)
@@ -35,11 +39,7 @@ def estimate_speaker_transform(
     model: GmmHmm, spellings: Spellings, speech: Speech, targets: Sequence[Supervision]
 ) -> Array:
     """The fMLLR transform. The unadapted mixtures make the first alignment."""
-    prior, mixtures, current = (
-        prior_stats(model.mixtures),
-        model.unadapted or model.mixtures,
-        speech,
-    )
+    prior, mixtures, current = _prior(model.mixtures), model.unadapted or model.mixtures, speech
     for _ in range(_ALIGNMENTS):
         states, weights = _weighted_states(model, spellings, mixtures, current, targets)
         for _ in range(_UPDATES):
@@ -51,11 +51,20 @@ def estimate_speaker_transform(
     return transform
 
 
+def _prior(mixtures: Mixtures) -> TransformStats:
+    """Computed once for all speakers, since it costs as much as a short one's own statistics."""
+    if (prior := _priors.get(mixtures.fingerprint)) is None:
+        if len(_priors) >= _KEPT_PRIORS:
+            _priors.clear()
+        prior = _priors[mixtures.fingerprint] = prior_stats(mixtures)
+    return prior
+
+
 class RunningTransform:
     """An fMLLR transform that follows a speaker through a first pass."""
 
     def __init__(self, model: GmmHmm) -> None:
-        self._mixtures, self._stats = model.mixtures, prior_stats(model.mixtures)
+        self._mixtures, self._stats = model.mixtures, _prior(model.mixtures)
         self._pauses = model.tree.non_speech(model.hmm_states)
         dim = model.mixtures.means.shape[1]
         self.transform = np.eye(dim, dim + 1, dtype=np.float32)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -37,6 +38,7 @@ from orchestrator.systems.supervision import supervision_of
 T = TypeVar("T")
 
 METHODS = ("vtln", "fmllr", "mllr")
+_JOB_SECONDS = 20  # of speech, at least; storing a job holds the GIL, and searching does not
 
 
 @dataclass(frozen=True)
@@ -103,10 +105,10 @@ class GmmSystem:
             return _by_speaker(show, follow, store, label)
         adapted = self.adapt(show, spec, supervision, store)
 
-        def search(index: int) -> Lattice:
-            return store.run(_search, self.decoder, *adapted[index], places[index], options)
+        def search(own: slice) -> list[Lattice]:
+            return store.run(_search, self.decoder, adapted[own], places[own], options)
 
-        return store.workers.map(search, range(len(adapted)), label)
+        return list(chain(*store.workers.map(search, _stretches(show.segments), label)))
 
     def adapt(
         self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
@@ -191,10 +193,27 @@ def _by_speaker(
     return [found[index] for index in range(len(show.segments))]
 
 
+def _stretches(segments: Sequence[Segment]) -> list[slice]:
+    """Neighbouring segments that are searched in one job."""
+    edges, filled = [0], 0.0
+    for count, segment in enumerate(segments, 1):
+        filled += segment.duration
+        if filled >= _JOB_SECONDS or count == len(segments):
+            edges.append(count)
+            filled = 0.0
+    return [slice(*pair) for pair in pairwise(edges)]
+
+
 def _search(
-    decoder: Decoder, mixtures: Mixtures, features: Array, place: Place, options: GmmOptions
-) -> Lattice:
-    return _decode(decoder, mixtures.score(features), place, options)[0]
+    decoder: Decoder,
+    adapted: Sequence[tuple[Mixtures, Array]],
+    places: Sequence[Place],
+    options: GmmOptions,
+) -> list[Lattice]:
+    return [
+        _decode(decoder, mixtures.score(features), place, options)[0]
+        for (mixtures, features), place in zip(adapted, places, strict=True)
+    ]
 
 
 def _follow(
