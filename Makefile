@@ -21,7 +21,7 @@ help:
 	@echo 'make eval DATA=folder [RECIPE=baseline] [LANGUAGE=zh] [OUT=folder] [ONLY=raw] [ARGS=...]'
 	@echo 'make eval-an4         the same on CMU AN4, in minutes [DATA=folder]'
 	@echo 'make bench            each part beside a peer [DATA=folder] [ONLY=features,search]'
-	@echo 'make bench-scaling    time and memory with more workers and more audio [DATA=folder]'
+	@echo 'make bench-scaling    time and memory with more workers and more audio [DATA=folder] [ONLY=shows]'
 	@echo 'make test, make lint  the tests; ruff and mypy'
 	@echo 'make setup            build $(VENV), as every other target does when it must'
 	@echo 'make check-install    install from a wheel and from git, and transcribe with each'
