@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain, groupby
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import av
 import numpy as np
@@ -111,27 +112,16 @@ class MediaReader:
 
     def _resample(self, frames: Iterator[av.AudioFrame | float]) -> Iterator[Array]:
         # A broadcast may change its rate or its channels midway: each run has its own resampler.
-        resampler, form = None, None
-        pending: list[Array] = []
-        held = 0
-        for frame in frames:
-            following = None if isinstance(frame, float) else _form(frame)
-            if following != form:
-                yield from self._mix(pending + _convert(resampler, None))
-                # Interleaved, as PyAV cannot address the planes of eight channels or more.
-                resampler = av.AudioResampler("flt", rate=SAMPLE_RATE) if following else None
-                form, pending, held = following, [], 0
-            if isinstance(frame, float):
-                yield np.zeros(round(frame * SAMPLE_RATE), np.float32)
+        for form, run in groupby(frames, _form):
+            if form is None:
+                for hole in cast(Iterator[float], run):
+                    yield np.zeros(round(hole * SAMPLE_RATE), np.float32)
                 continue
-            frame.pts = None
-            for piece in _convert(resampler, frame):
-                pending.append(piece)
-                held += len(piece)
-            if held >= _BLOCK:
-                yield from self._mix(pending)
-                pending, held = [], 0
-        yield from self._mix(pending + _convert(resampler, None))
+            # Interleaved, as PyAV cannot address the planes of eight channels or more.
+            resampler = av.AudioResampler("flt", rate=SAMPLE_RATE)
+            for frame in chain(_joined(cast(Iterator[av.AudioFrame], run)), [None]):
+                pieces = resampler.resample(frame)
+                yield from self._mix([out.to_ndarray().reshape(out.samples, -1) for out in pieces])
 
     def _mix(self, pieces: list[Array]) -> Iterator[Array]:
         if not pieces:
@@ -171,12 +161,19 @@ def _open(file: BinaryIO) -> InputContainer:
     return av.open(file, "r", options=options, metadata_errors="ignore")
 
 
-def _form(frame: av.AudioFrame) -> tuple[int, str, str]:
+def _form(frame: av.AudioFrame | float) -> tuple[int, str, str] | None:
+    if isinstance(frame, float):
+        return None
     return frame.sample_rate, frame.layout.name, frame.format.name
 
 
-def _convert(resampler: av.AudioResampler | None, frame: av.AudioFrame | None) -> list[Array]:
-    """Pieces of (samples, channels). No frame flushes the resampler."""
-    if resampler is None:
-        return []
-    return [out.to_ndarray().reshape(out.samples, -1) for out in resampler.resample(frame)]
+def _joined(frames: Iterator[av.AudioFrame]) -> Iterator[av.AudioFrame]:
+    """Frames of one form, in blocks. Handling a codec's own costs as much as decoding them."""
+    waiting = av.AudioFifo()
+    for frame in frames:
+        frame.pts = None
+        waiting.write(frame)
+        if waiting.samples * SAMPLE_RATE >= _BLOCK * frame.sample_rate:
+            yield cast(av.AudioFrame, waiting.read())
+    if rest := waiting.read():
+        yield rest
