@@ -1,11 +1,15 @@
 """The papers' recipes and the further kinds of training data, on the toy corpus."""
 
 import json
+from pathlib import Path
 
 import pytest
+from omegaconf import OmegaConf
 from toy_runs import pass_errors, prepare, train, transcribe
 
+from orchestrator.cli.settings import compose_runs
 from orchestrator.pipeline.model import load_model
+from orchestrator.pipeline.recipe import Recipe
 
 
 @pytest.fixture(scope="module")
@@ -92,3 +96,13 @@ def test_a_recipe_that_leaves_nothing_to_tune_decodes_no_dev(toy, tmp_path):
     given |= {"+recipe.passes.final": final, "+recipe.calibration": "[1.0,0.0]"}
     assert train(toy, tmp_path, **given) == 0
     assert json.loads((tmp_path / "model.json").read_text())["tuned"] == {}
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parents[1].glob("egs/*/recipe/*.yaml")), ids=lambda p: p.stem
+)
+def test_the_recipes_of_the_experiments_fit_together(path):
+    (config,) = compose_runs(["stage=train", f"recipe={path.stem}"], folders=[path.parents[1]])
+    for lang in ("zh", "en"):
+        recipe = Recipe.parse(OmegaConf.to_container(config.recipe), lang)
+        assert recipe.passes[-1].name == "final"
