@@ -6,9 +6,10 @@ import json
 import os
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from orchestrator.formats.atomic import write_text
+from orchestrator.formats.atomic import replacing, write_text
 from orchestrator.formats.srt import timestamp, write_srt
 from orchestrator.formats.transcript import FORMAT_VERSION
 from orchestrator.formats.vtt import write_vtt
@@ -52,7 +53,7 @@ def write_outputs(
         clock = timestamp(words[0].start, ".")[:-4]
         lines.append(f"[{clock}] {speaker}: {text}\n" if speaker else f"[{clock}] {text}\n")
         turns.append((speaker, words))
-        segments.append(_describe(utterance, text, lang, script))
+        segments.append(partial(_describe, utterance, text, lang, script))
     cues = make_cues(turns, lang)
     transcript = {
         "format_version": FORMAT_VERSION,
@@ -64,7 +65,10 @@ def write_outputs(
     write_text(out / f"{name}.txt", "".join(lines))
     write_srt(out / f"{name}.srt", cues)
     write_vtt(out / f"{name}.vtt", cues)
-    write_text(out / f"{name}.json", json.dumps(transcript, ensure_ascii=False, indent=1) + "\n")
+    # Each segment is described as it is written, since hours of them would fill the memory.
+    with replacing(out / f"{name}.json") as path, path.open("w", encoding="utf-8") as file:
+        json.dump(transcript, file, ensure_ascii=False, indent=1, default=lambda later: later())
+        file.write("\n")
 
 
 def _describe(utterance: Utterance, text: str, lang: str, script: str) -> dict[str, object]:
