@@ -13,7 +13,7 @@ from orchestrator.jobs.store import Store
 from orchestrator.pipeline.focus import lattices_by_focus
 from orchestrator.pipeline.recipe import FINAL, Recipe
 from orchestrator.records import Token, Utterance
-from orchestrator.systems.base import Hypothesis, LatticeSystem, Pass, Show, System
+from orchestrator.systems.base import Hypothesis, LatticeSystem, Pass, Show, System, stretches
 from orchestrator.systems.language_models import LanguageModels, Lm
 from orchestrator.systems.lattices import lattice_hypotheses
 
@@ -117,9 +117,5 @@ def blocks(show: Show) -> Iterator[Show]:
     """The show in stretches of about equal length."""
     total = sum(segment.duration for segment in show.segments)
     length = total / max(1, math.ceil(total / _BLOCK_SECONDS))
-    first, filled = 0, 0.0
-    for index, segment in enumerate(show.segments, 1):
-        filled += segment.duration
-        if filled > length + 1e-6 or index == len(show.segments):
-            yield replace(show, segments=show.segments[first:index])
-            first, filled = index, 0.0
+    for own in stretches(show.segments, length + 1e-6):
+        yield replace(show, segments=show.segments[own])

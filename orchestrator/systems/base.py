@@ -75,3 +75,14 @@ class LatticeSystem(Protocol):
         self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
     ) -> list[Lattice]:
         """One lattice per segment, with acoustic scores alone."""
+
+
+def stretches(segments: Sequence[Segment], seconds: float) -> list[slice]:
+    """Runs of neighbouring segments. Each but the last holds just over `seconds` of speech."""
+    found, first, filled = [], 0, 0.0
+    for count, segment in enumerate(segments, 1):
+        filled += segment.duration
+        if filled > seconds or count == len(segments):
+            found.append(slice(first, count))
+            first, filled = count, 0.0
+    return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -31,7 +31,7 @@ from orchestrator.jobs.store import Store
 from orchestrator.lexicon.language import Language
 from orchestrator.records import Array, Segment
 from orchestrator.settings import build
-from orchestrator.systems.base import Hypothesis, Pass, Show
+from orchestrator.systems.base import Hypothesis, Pass, Show, stretches
 from orchestrator.systems.decoder import Decoder, Place, SearchOptions
 from orchestrator.systems.supervision import supervision_of
 
@@ -108,7 +108,8 @@ class GmmSystem:
         def search(own: slice) -> list[Lattice]:
             return store.run(_search, self.decoder, adapted[own], places[own], options)
 
-        return list(chain(*store.workers.map(search, _stretches(show.segments), label)))
+        jobs = stretches(show.segments, _JOB_SECONDS)
+        return list(chain(*store.workers.map(search, jobs, label)))
 
     def adapt(
         self, show: Show, spec: Pass, supervision: Sequence[Hypothesis] | None, store: Store
@@ -191,17 +192,6 @@ def _by_speaker(
         )
     )
     return [found[index] for index in range(len(show.segments))]
-
-
-def _stretches(segments: Sequence[Segment]) -> list[slice]:
-    """Neighbouring segments that are searched in one job."""
-    edges, filled = [0], 0.0
-    for count, segment in enumerate(segments, 1):
-        filled += segment.duration
-        if filled >= _JOB_SECONDS or count == len(segments):
-            edges.append(count)
-            filled = 0.0
-    return [slice(*pair) for pair in pairwise(edges)]
 
 
 def _search(
